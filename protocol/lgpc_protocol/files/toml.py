@@ -1,0 +1,130 @@
+"""TOML files into validated structures, with errors that name the place and the remedy."""
+
+import difflib
+import re
+import tomllib
+from collections.abc import Iterable
+from typing import Any, TypeVar
+
+import msgspec
+from msgspec import inspect
+
+from lgpc_protocol.errors import InputError
+
+T = TypeVar("T")
+
+_DECIMAL_COMMA = re.compile(r"=\s*[-+]?\d+,\d")
+_TYPE_WORDS = {
+    "`str`": "text in quotes",
+    "`int`": "a whole number",
+    "`float`": "a number",
+    "`bool`": "true or false",
+    "`array`": "a [list]",
+    "`object`": "a table",
+    "`float | str`": "a number or a formula in quotes",
+    " | null": "",
+}
+_BOUND = "1.7976931348623157e+308"
+
+
+class Table(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """A section of a user's file."""
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """A remedy for a name that is not among the known ones."""
+    names = list(known)
+    by_lower_case = {other.lower(): other for other in names}
+    close = difflib.get_close_matches(name.lower(), by_lower_case, n=1, cutoff=0.5)
+    guess = f"Did you mean '{by_lower_case[close[0]]}'? " if close else ""
+    listed = ", ".join(names[:40]) + (", ..." if len(names) > 40 else "")
+    return f"{guess}Known here: {listed or 'nothing'}."
+
+
+def parse_toml(text: str, source: str) -> dict[str, Any]:
+    """Parse TOML. `source` names the file in errors."""
+    # Word processors and web pages swap these in, and TOML would refuse them between values.
+    text = text.replace("\u2212", "-").replace("\u00a0", " ")
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        found = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(found[1]) - 1].strip()[:200] if found else ""
+        if _DECIMAL_COMMA.search(line):
+            remedy = "That looks like a decimal comma. Write numbers with a point, as in 0.5."
+        elif re.search("[“”‘’]", line):
+            remedy = 'Those are typographic quotes. Use plain ones: "like this".'
+        else:
+            remedy = 'Mend the TOML there. Formulas and names need quotes: step = "2*pi/200".'
+        raise InputError(f"{source}: {error}\n    {line}".rstrip(), remedy) from None
+    except (RecursionError, ValueError):
+        raise InputError(
+            f"{source} is nested too deeply or holds a number that is too long.",
+            "Check that it is the file you meant.",
+        ) from None
+
+
+def validate(data: Any, schema: type[T], source: str) -> T:
+    """Convert parsed TOML to `schema`, whose tables are `Table`s."""
+    try:
+        return msgspec.convert(data, schema)
+    except msgspec.ValidationError as error:
+        _explain(data, inspect.type_info(schema), source, ())
+        raise _invalid(error, source, ()) from None
+
+
+def _explain(data: Any, expected: inspect.Type, source: str, path: tuple[str, ...]) -> None:
+    """Raise for the innermost bad table. msgspec's own paths leave out the keys of a dict."""
+    if isinstance(expected, inspect.UnionType):
+        expected = _choose(data, expected, source, path)
+    if isinstance(expected, inspect.ListType) and isinstance(data, list):
+        for index, item in enumerate(data):
+            _explain(item, expected.item_type, source, (*path, str(index + 1)))
+    elif isinstance(expected, inspect.DictType) and isinstance(data, dict):
+        for key, item in data.items():
+            _explain(item, expected.value_type, source, (*path, key))
+    elif isinstance(expected, inspect.StructType):
+        fields = {field.encode_name: field.type for field in expected.fields}
+        for key, item in data.items() if isinstance(data, dict) else ():
+            if key in fields:
+                _explain(item, fields[key], source, (*path, key))
+            elif key != expected.tag_field:
+                place = ".".join((*path, key))
+                raise InputError(f"{source}: unknown key '{place}'.", suggestion(key, fields))
+        try:
+            msgspec.convert(data, expected.cls)
+        except msgspec.ValidationError as error:
+            raise _invalid(error, source, path) from None
+
+
+def _choose(
+    data: Any, union: inspect.UnionType, source: str, path: tuple[str, ...]
+) -> inspect.Type:
+    """The member of a union that `data` was meant to be."""
+    if not isinstance(data, dict):
+        return union
+    tables = [member for member in union.types if isinstance(member, inspect.StructType)]
+    if len(tables) < 2:
+        return tables[0] if tables else union
+    by_tag = {str(table.tag): table for table in tables}
+    key = str(tables[0].tag_field)
+    tag = str(data.get(key, ""))
+    if tag not in by_tag:
+        problem = f"cannot be '{tag}'" if key in data else "is missing"
+        raise InputError(f"{source}: {'.'.join((*path, key))} {problem}.", suggestion(tag, by_tag))
+    return by_tag[tag]
+
+
+def _invalid(error: msgspec.ValidationError, source: str, path: tuple[str, ...]) -> InputError:
+    problem, _, inner = str(error).partition(" - at `$")
+    place = (".".join(path) + inner.rstrip("`").replace("[...]", "")).strip(".")
+    if _BOUND in problem:
+        problem = "Expected a finite number"
+    problem = problem.replace("Object missing required field", "Missing key")
+    problem = problem.replace("Invalid enum value", "Not one of the choices:")
+    for term, words in reversed(_TYPE_WORDS.items()):
+        problem = problem.replace(term, words)
+    return InputError(
+        f"{source}: {place + ': ' if place else ''}{problem}.",
+        "Correct that setting. `lgpc init` writes commented examples.",
+    )

@@ -1,0 +1,158 @@
+"""What a trial is: its settings, the law that it runs, and what comes back."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta
+
+from lgpc_protocol import limits
+from lgpc_protocol.messages.base import (
+    SIGNAL_LIST,
+    Finite,
+    Name,
+    NonNegative,
+    Positive,
+    PositiveTicks,
+    Record,
+    Ticks,
+)
+
+
+class Harmonic(Record, frozen=True):
+    """A sine that makes exactly `cycles` cycles in `ticks` ticks."""
+
+    cycles: Annotated[int, Meta(ge=0, le=2**60)]
+    ticks: Annotated[int, Meta(ge=1, le=2**60)]
+
+
+class Actuator(Record, frozen=True):
+    """The output stage of one command: Heaviside for a valve, limits for an analog output."""
+
+    name: Name
+    kind: Literal["valve", "analog"]
+    minimum: Finite | None = None
+    maximum: Finite | None = None
+
+
+class Oscillators(Record, frozen=True, tag="oscillators", tag_field="kind"):
+    """The paper's three oscillators: six sensors, one actuator."""
+
+
+class Ahmed(Record, frozen=True, tag="ahmed", tag_field="kind"):
+    """The simulated tunnel: sixteen sensors, one valve."""
+
+
+class Ode(Record, frozen=True, tag="ode", tag_field="kind"):
+    """A user's equations. Its sensors are its states, then the outputs of `observe`."""
+
+    rates: bytes
+    """Program from (t, states, actuators) to the rate of each state."""
+    observe: bytes
+    """Program from (t, states) to further sensors."""
+    starts: Annotated[list[Annotated[list[Finite], SIGNAL_LIST]], Meta(min_length=1)]
+    """Initial conditions. A job picks one."""
+    process_noise: Annotated[list[NonNegative], SIGNAL_LIST]
+    """For each state, the standard deviation that noise adds in one unit of time."""
+    sensor_noise: Annotated[list[NonNegative], SIGNAL_LIST]
+    """For each output of `observe`, the standard deviation added to every sample."""
+    substeps: Annotated[int, Meta(ge=1, le=limits.SUBSTEPS)] = 1
+
+
+class TrialSettings(Record, frozen=True):
+    """Everything about a trial but its law.
+
+    The signals of a tick are, in order: t, the sensors, the harmonics, the noises, the outputs of
+    `conditioning`, and the actuators. `conditioning` and the law each take the signals before
+    their own outputs as inputs; `cost` takes all of them.
+    """
+
+    step: Positive
+    lead_in: Ticks
+    settle: Ticks
+    scored: PositiveTicks
+    sensors: Annotated[list[Name], SIGNAL_LIST]
+    harmonics: Annotated[list[Harmonic], SIGNAL_LIST]
+    noises: Annotated[int, Meta(ge=0, le=limits.SIGNALS)]
+    conditioning: bytes
+    actuators: Annotated[list[Actuator], Meta(min_length=1, max_length=limits.SIGNALS)]
+    cost: bytes
+    """Its outputs are averaged over the scored ticks."""
+    plant: Oscillators | Ahmed | Ode | None = None
+    """What to simulate. A server with a rig of its own uses that instead."""
+    first_tick: Ticks = 0
+    """The count that t and the harmonics start from."""
+
+    @property
+    def ticks(self) -> int:
+        return self.lead_in + self.settle + self.scored
+
+
+class Job(Record, frozen=True):
+    """One trial of one law."""
+
+    law: bytes
+    seed: Annotated[int, Meta(ge=0, le=2**63 - 1)] = 0
+    """Decides every noise of the trial."""
+    clock: NonNegative = 0.0
+    """How long a simulated plant has been running before this trial, for its slow drift."""
+    start: Annotated[int, Meta(ge=0)] = 0
+    """Which initial condition of an `Ode`."""
+
+
+class Recording(Record, frozen=True):
+    """Which ticks to record: up to `count`, `every` apart, from tick `first` of the trial."""
+
+    first: Ticks
+    every: PositiveTicks
+    count: Annotated[int, Meta(ge=1, le=limits.TRACE_VALUES)]
+
+
+class Cutoff(Record, frozen=True):
+    """Lets a simulator end a trial early, once its cost is sure to exceed `limit`."""
+
+    total: bytes
+    """Program from the cost terms to the cost. It must not fall when a term rises."""
+    limit: Finite
+
+
+class Trace(Record, frozen=True):
+    """Recorded signals: one row of all signals for each recorded tick."""
+
+    first: Ticks
+    every: PositiveTicks
+    signals: Annotated[int, Meta(ge=1)]
+    values: bytes
+    """Little-endian floats. The row of a missed tick is NaN."""
+    single: bool = False
+    """Four bytes to a value instead of eight."""
+
+
+class Timing(Record, frozen=True):
+    """How well a paced trial kept time. Times are in microseconds."""
+
+    ticks: int
+    """Ticks that ran. With `missed`, they make up the whole trial."""
+    missed: int
+    lateness: list[tuple[float, int]]
+    """Histogram: the upper edge of each bin that is not empty, and its count."""
+    worst: float
+    work: float
+    """Mean time from waking to the end of the tick's work."""
+
+
+Status = Literal["ok", "nonfinite", "diverged", "cut", "limit", "aborted"]
+"""
+ok: the terms are the measurement.
+nonfinite: the law commanded NaN or infinity.
+diverged: the plant's signals or a cost term left the range of numbers.
+cut: ended by a `Cutoff`; the terms are lower bounds.
+limit: the law held a valve open for longer than the rig allows.
+aborted: ended by something other than the law, so the trial says nothing about it.
+"""
+
+
+class Result(Record, frozen=True):
+    status: Status
+    terms: list[float] = []  # noqa: RUF012 (msgspec copies it)
+    detail: str = ""
+    trace: Trace | None = None
+    timing: Timing | None = None

@@ -1,0 +1,1 @@
+"""The batch simulator: many laws at once, as fast as the machine can."""

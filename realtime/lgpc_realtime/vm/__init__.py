@@ -1,0 +1,1 @@
+"""The virtual machine, and the work of one tick built on it."""

@@ -1,0 +1,70 @@
+"""Builds the Cython modules. Everything else about the package is in pyproject.toml."""
+
+import os
+import runpy
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+
+ROOTS = [Path("realtime"), Path("host")]
+REALTIME = Path("realtime/lgpc_realtime")
+# LGPC_DEBUG=1 builds with bounds checks, AddressSanitizer and UBSan.
+DEBUG = os.environ.get("LGPC_DEBUG") == "1"
+GENERATED = Path("build/generated-debug" if DEBUG else "build/generated")
+
+
+def write_opcode_header() -> None:
+    """Give C the operator codes, so that they are written once, in the protocol."""
+    operators = runpy.run_path("protocol/lgpc_protocol/bytecode/operators.py")["Op"]
+    text = "#pragma once\nenum {\n" + "".join(f"    OP_{op.name} = {op.value},\n" for op in operators)
+    text += "};\n"
+    header = GENERATED / "opcodes.h"
+    GENERATED.mkdir(parents=True, exist_ok=True)
+    if not header.exists() or header.read_text() != text:
+        header.write_text(text)
+
+
+class BuildExtensions(build_ext):
+    def build_extensions(self) -> None:
+        # No fused multiply-add: a law must give the same bits on every processor.
+        if self.compiler.compiler_type == "msvc":
+            flags, link_flags = ["/O2", "/fp:precise"], []
+        else:
+            link_flags = ["-fsanitize=address,undefined"] if DEBUG else []
+            flags = ["-O2", "-ffp-contract=off", "-fno-math-errno", *link_flags]
+            flags += ["-g", "-fno-sanitize-recover=all"] if DEBUG else ["-g0"]
+        for extension in self.extensions:
+            extension.extra_compile_args += flags
+            extension.extra_link_args += link_flags
+        self.parallel = self.parallel or os.cpu_count()
+        super().build_extensions()
+
+
+write_opcode_header()
+extensions = [
+    Extension(
+        ".".join(source.relative_to(root).with_suffix("").parts),
+        [source.as_posix()],
+        include_dirs=[REALTIME.as_posix(), GENERATED.as_posix()],
+        depends=[header.as_posix() for header in REALTIME.rglob("*.h")],
+    )
+    for root in ROOTS
+    for source in sorted(root.rglob("*.pyx"))
+]
+setup(
+    cmdclass={"build_ext": BuildExtensions},
+    ext_modules=cythonize(
+        extensions,
+        build_dir=GENERATED.as_posix(),
+        include_path=[root.as_posix() for root in ROOTS],
+        compiler_directives={
+            "language_level": 3,
+            "auto_pickle": False,
+            "boundscheck": DEBUG,
+            "initializedcheck": DEBUG,
+            "cdivision": True,
+        },
+    ),
+)
