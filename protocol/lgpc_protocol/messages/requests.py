@@ -1,5 +1,6 @@
-"""What a host may ask, and the replies."""
+"""What a host may ask. Each request gets one reply, and is safe to send again."""
 
+import hashlib
 from typing import Annotated
 
 from msgspec import Meta
@@ -8,12 +9,53 @@ from lgpc_protocol import limits
 from lgpc_protocol.messages.base import Name, Record
 from lgpc_protocol.messages.trial import Cutoff, Job, Recording, TrialSettings
 
+TICKET_BYTES = 16
+LONGEST_ZEROING = 600.0
+LONGEST_POLL = 10.0
+
 
 class Run(Record, frozen=True, tag="run"):
-    """Start these trials. Sent again with the same key, it starts nothing new."""
+    """Start these trials. Sent again unchanged, it starts only those that were aborted."""
 
     key: Name
     settings: TrialSettings
     jobs: Annotated[list[Job], Meta(min_length=1, max_length=limits.JOBS)]
     recording: Recording | None = None
     cutoff: Cutoff | None = None
+
+
+class Zero(Record, frozen=True, tag="zero"):
+    """Zero the sensors. It takes its turn among the trials, and is collected as they are."""
+
+    key: Name
+    seconds: Annotated[float, Meta(gt=0, le=LONGEST_ZEROING)]
+
+
+class Collect(Record, frozen=True, tag="collect"):
+    """Ask for the outcome of a `Run` or `Zero`, waiting up to `wait` seconds for it."""
+
+    ticket: Annotated[bytes, Meta(min_length=TICKET_BYTES, max_length=TICKET_BYTES)]
+    wait: Annotated[float, Meta(ge=0, le=LONGEST_POLL)]
+
+
+class Cancel(Record, frozen=True, tag="cancel"):
+    """End everything that is running or queued."""
+
+
+class ClearFault(Record, frozen=True, tag="clear_fault"):
+    """Unlatch the rig's fault."""
+
+
+class Describe(Record, frozen=True, tag="describe"):
+    """Ask for the description as it is now."""
+
+
+Request = Run | Zero | Collect | Cancel | ClearFault | Describe
+
+
+def ticket_of(message: bytes) -> bytes:
+    """What an encoded `Run` or `Zero` is collected by.
+
+    It covers the whole request and not just its key, so no law can get the result of another.
+    """
+    return hashlib.sha256(message).digest()[:TICKET_BYTES]

@@ -1,0 +1,248 @@
+"""The host's side of the link: asks for trials, and goes on when the connection breaks."""
+
+import os
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Self
+
+from lgpc_protocol.errors import InputError, LinkError
+from lgpc_protocol.link.address import parse_url
+from lgpc_protocol.link.connection import Connection
+from lgpc_protocol.link.secret import secret_from_environment
+from lgpc_protocol.link.stream import BrokenLink
+from lgpc_protocol.messages.codec import pack
+from lgpc_protocol.messages.description import Description
+from lgpc_protocol.messages.greetings import NONCE_BYTES
+from lgpc_protocol.messages.replies import (
+    Described,
+    Failure,
+    Ok,
+    Pending,
+    Results,
+    Unknown,
+    aborted,
+)
+from lgpc_protocol.messages.requests import (
+    LONGEST_ZEROING,
+    Cancel,
+    ClearFault,
+    Collect,
+    Describe,
+    Run,
+    Zero,
+    ticket_of,
+)
+from lgpc_protocol.messages.trial import Result
+
+_POLL_SECONDS = 1.0
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.02, 0.5
+# Whoever cancels wants to stop now, and a rig that cannot be reached has stopped by itself.
+_PATIENCE_AFTER_CANCEL = 2.0
+
+
+@dataclass
+class _Outstanding:
+    """Work that was asked for and is not yet collected."""
+
+    message: bytes
+    jobs: int
+    holder: bytes | None = None
+    """The instance of the server that accepted it."""
+    cancelled: bool = False
+
+
+class _Unreachable(LinkError):
+    """Patience has run out."""
+
+
+class Client:
+    """A link to the real-time side, for use from one thread at a time.
+
+    Heartbeats go out only during its calls, so a rig stops when its host hangs. When a call is
+    interrupted the connection is dropped, which also stops a rig; the next call makes a new one.
+    """
+
+    description: Description
+
+    def __init__(
+        self,
+        url: str,
+        *,
+        secret: bytes | None = None,
+        patience: float = 60.0,
+        notify: Callable[[str], None] | None = None,
+    ) -> None:
+        self._url = url
+        self._address = parse_url(url)
+        self._secret = secret_from_environment() if secret is None else secret
+        self._patience = patience
+        self._notify = notify or (lambda _: None)
+        self._identity = os.urandom(NONCE_BYTES)
+        self._outstanding: dict[str, _Outstanding] = {}
+        self._cancel_owed = False
+        self._closed = False
+        try:
+            connection = self._connect()
+        except BrokenLink as error:
+            raise LinkError(f"Cannot connect to {url}: {error.cause}.", error.remedy) from None
+        self._connection: Connection | None = connection
+        self.description = connection.welcome.description
+        self._instance = connection.welcome.instance
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def refresh(self) -> Description:
+        """Ask for the description again, with the fault and zeros as they are now."""
+        reply: Described = self._ask(pack(Describe()), Described)
+        self.description = reply.description
+        return self.description
+
+    def submit(self, request: Run) -> None:
+        """Queue trials. Those that the server has already finished are not run again."""
+        self._submit(request.key, _Outstanding(pack(request), len(request.jobs)))
+
+    def results(self, key: str) -> list[Result]:
+        """Wait for the trials submitted under `key`, and hand over their results, once.
+
+        Trials that a rig ended because the link dropped come back as `aborted`.
+        """
+        work = self._outstanding[key]
+        ticket = ticket_of(work.message)
+        collect = pack(Collect(ticket, _POLL_SECONDS))
+        reply: Results | Failure | Pending | Unknown = Pending()
+        while not isinstance(reply, Results | Failure):
+            try:
+                reply = self._exchange(collect, Results | Pending | Unknown, hurry=work.cancelled)
+            except _Unreachable:
+                if not work.cancelled:
+                    raise
+                reply = Unknown()
+            if isinstance(reply, Unknown) and work.cancelled:
+                reply = Results(ticket, aborted(work.jobs, "cancelled"))
+            elif isinstance(reply, Unknown):
+                self._submit(key, work)
+        del self._outstanding[key]
+        if isinstance(reply, Failure):
+            raise reply.error()
+        if reply.ticket != ticket or len(reply.results) != work.jobs:
+            raise LinkError(
+                "The server sent results that are not those of the trials asked for.",
+                "Use the same version of lgpc on both sides.",
+            )
+        return reply.results
+
+    def cancel(self) -> None:
+        """End everything outstanding. `results` still gives what became of it."""
+        if not self._outstanding:
+            return
+        for work in self._outstanding.values():
+            work.cancelled = True
+        self._cancel_owed = True
+        try:
+            self._exchange(pack(Cancel()), Ok, hurry=True)
+            self._cancel_owed = False
+        except _Unreachable as error:
+            self._notify(error.cause)
+
+    def zero(self, seconds: float) -> None:
+        """Zero the rig's sensors, once the trials already submitted have run."""
+        if not 0 < seconds <= LONGEST_ZEROING:
+            raise InputError(
+                f"Cannot zero the sensors for {seconds:g} s.",
+                f"Give a time above 0 and up to {LONGEST_ZEROING:g} s.",
+            )
+        key = f"zero {os.urandom(8).hex()}"
+        self._submit(key, _Outstanding(pack(Zero(key, float(seconds))), jobs=0))
+        self.results(key)
+        self.refresh()
+
+    def clear_fault(self) -> None:
+        self._ask(pack(ClearFault()), Ok)
+        self.refresh()
+
+    def close(self) -> None:
+        """Drop the link. A rig ends what it is running."""
+        self._closed = True
+        self._disconnect()
+
+    def _submit(self, key: str, work: _Outstanding) -> None:
+        # Noted first: after an interruption nobody knows whether the server has it.
+        self._outstanding[key] = work
+        reply = self._exchange(work.message, Ok)
+        if isinstance(reply, Failure):
+            del self._outstanding[key]
+            raise reply.error()
+        work.holder = self._instance
+
+    def _ask(self, request: bytes, expected: Any) -> Any:
+        reply = self._exchange(request, expected)
+        if isinstance(reply, Failure):
+            raise reply.error()
+        return reply
+
+    def _exchange(self, request: bytes, expected: Any, *, hurry: bool = False) -> Any:
+        """Send the request until it is answered, over as many connections as that takes."""
+        if self._closed:
+            raise ValueError("the client is closed")
+        patience = min(self._patience, _PATIENCE_AFTER_CANCEL) if hurry else self._patience
+        lost_at: float | None = None
+        pause = _FIRST_PAUSE
+        while True:
+            try:
+                connection = self._connection or self._reconnect()
+                reply = connection.ask(request, expected)
+            except BrokenLink as error:
+                self._disconnect()
+                if lost_at is None:
+                    lost_at = time.monotonic()
+                    self._lost(error.cause, patience)
+                elif time.monotonic() - lost_at >= patience:
+                    raise _Unreachable(
+                        f"Lost the link to {self._url}, and could not restore it in "
+                        f"{patience:g} s: {error.cause}.",
+                        error.remedy or "Check the cable, and the server's window for an error.",
+                    ) from None
+                else:
+                    time.sleep(pause)
+                    pause = min(2 * pause, _LONGEST_PAUSE)
+            except BaseException:
+                # It may have struck in the middle of a frame.
+                self._disconnect()
+                raise
+            else:
+                if lost_at is not None:
+                    self._notify(f"The link to {self._url} is back.")
+                return reply
+
+    def _lost(self, cause: str, patience: float) -> None:
+        self._notify(f"Lost the link to {self._url}: {cause}. Trying for {patience:g} s.")
+
+    def _connect(self) -> Connection:
+        return Connection(self._address.connect(), self._secret, self._identity)
+
+    def _reconnect(self) -> Connection:
+        """Connect, and bring the server up to date with what this host has asked for."""
+        self._connection = connection = self._connect()
+        self.description = connection.welcome.description
+        if connection.welcome.instance != self._instance:
+            self._instance = connection.welcome.instance
+            self._notify(f"The server at {self._url} has restarted.")
+        if self._cancel_owed:
+            connection.ask(pack(Cancel()), Ok)
+            self._cancel_owed = False
+        for work in self._outstanding.values():
+            if work.holder not in (None, self._instance) and not work.cancelled:
+                # If this is refused, `results` meets the same refusal and raises it.
+                connection.ask(work.message, Ok)
+                work.holder = self._instance
+        return connection
+
+    def _disconnect(self) -> None:
+        connection, self._connection = self._connection, None
+        if connection is not None:
+            connection.close()

@@ -1,0 +1,74 @@
+"""What the real-time side answers."""
+
+from lgpc_protocol.bytecode import BytecodeError
+from lgpc_protocol.errors import InputError, LgpcError, LinkError, RigError
+from lgpc_protocol.messages.base import Record
+from lgpc_protocol.messages.description import Description
+from lgpc_protocol.messages.trial import Result
+
+# A subclass comes before its base.
+_ERRORS: dict[str, type[LgpcError]] = {
+    "bytecode": BytecodeError,
+    "input": InputError,
+    "link": LinkError,
+    "rig": RigError,
+    "other": LgpcError,
+}
+
+
+class Ok(Record, frozen=True, tag="ok"):
+    """The request is done or, for `Run` and `Zero`, queued."""
+
+
+class Described(Record, frozen=True, tag="described"):
+    description: Description
+    instance: bytes
+    """Drawn afresh when the server starts, so that a host can tell that it has restarted."""
+
+
+class Results(Record, frozen=True, tag="results"):
+    ticket: bytes
+    results: list[Result]
+    """One for each job, in order. None at all for a `Zero`."""
+
+
+class Pending(Record, frozen=True, tag="pending"):
+    """The work is still queued or running."""
+
+
+class Unknown(Record, frozen=True, tag="unknown"):
+    """The server has never had this ticket, or has forgotten it."""
+
+
+class Busy(Record, frozen=True, tag="busy"):
+    """Another host is in control."""
+
+    controller: str
+
+
+class Failure(Record, frozen=True, tag="failure"):
+    """An error, on its way to the host."""
+
+    kind: str
+    cause: str
+    remedy: str = ""
+
+    @classmethod
+    def of(cls, error: LgpcError) -> "Failure":
+        kind = next(kind for kind, family in _ERRORS.items() if isinstance(error, family))
+        return cls(kind, error.cause, error.remedy)
+
+    def error(self) -> LgpcError:
+        family = _ERRORS.get(self.kind, LgpcError)
+        # Some classes word their own message, and this one is worded already.
+        error = family.__new__(family)
+        LgpcError.__init__(error, self.cause, self.remedy)
+        return error
+
+
+Reply = Ok | Described | Results | Pending | Unknown | Busy | Failure
+
+
+def aborted(jobs: int, detail: str) -> list[Result]:
+    """The results of trials that never started."""
+    return [Result("aborted", detail=detail)] * jobs

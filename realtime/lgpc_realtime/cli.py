@@ -1,0 +1,131 @@
+"""The `lgpc-rt` command."""
+
+import argparse
+import os
+import queue
+import signal
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from lgpc_protocol.errors import LgpcError
+from lgpc_protocol.link.address import parse_url
+from lgpc_protocol.link.secret import SECRET_VARIABLE, secret_from_environment, secret_from_file
+from lgpc_protocol.messages.description import RigInfo
+from lgpc_protocol.version import SOFTWARE
+from lgpc_realtime.server import Server
+
+DEFAULT_URL = "tcp://127.0.0.1:7170"
+_INTERRUPTED = 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = _parser().parse_args(arguments)
+    try:
+        if options.command == "simulate":
+            return _simulate(options.threads)
+        return _serve(options.rig, options.listen, options.secret_file)
+    except LgpcError as error:
+        print(error, file=sys.stderr)
+        return error.exit_status
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="lgpc-rt", description="The real-time side of lgpc, for the machine with the DAQ."
+    )
+    parser.add_argument("--version", action="version", version=SOFTWARE)
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    summary = "run a rig for a host, until stopped with Ctrl-C"
+    serve = commands.add_parser("serve", help=summary, description=summary)
+    serve.add_argument("rig", type=Path, metavar="RIG.toml", help="the rig's wiring and limits")
+    serve.add_argument(
+        "--listen",
+        default=DEFAULT_URL,
+        metavar="URL",
+        help="tcp://HOST:PORT (port 0 picks a free one) or serial://DEVICE?baud=N; any TCP "
+        "address but loopback needs a shared secret (default: %(default)s)",
+    )
+    serve.add_argument(
+        "--secret-file",
+        type=Path,
+        metavar="FILE",
+        help=f"a file that holds the shared secret (default: the variable {SECRET_VARIABLE})",
+    )
+    # A host starts this one for itself. With no `help`, it is not listed.
+    commands.add_parser("simulate").add_argument("--threads", type=int, required=True)
+    return parser
+
+
+def _serve(rig_file: Path, url: str, secret_file: Path | None) -> int:
+    from lgpc_realtime.rig import open_rig
+
+    parse_url(url)  # a slip in the options should not touch the hardware
+    secret = secret_from_file(secret_file) if secret_file else secret_from_environment()
+    backend = open_rig(rig_file)
+    try:
+        stop_signals = _catch_stop_signals()
+        server = Server(backend, url, secret, notify=_log)
+    except BaseException:
+        backend.close()
+        raise
+    with server:
+        rig = backend.rig()
+        print(f"listening on {server.url}", *(_facts(rig) if rig else ()), sep="\n", flush=True)
+        while True:
+            # Windows runs signal handlers only between waits.
+            with suppress(queue.Empty):
+                return _INTERRUPTED if stop_signals.get(timeout=0.05) == signal.SIGINT else 0
+
+
+def _catch_stop_signals() -> queue.SimpleQueue[int]:
+    """Signals are queued instead of raised, so that a second one cannot cut the shutdown short."""
+    caught: queue.SimpleQueue[int] = queue.SimpleQueue()
+    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK"):
+        number = getattr(signal, name, None)
+        under_nohup = number and name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN
+        if number and not under_nohup:
+            signal.signal(number, lambda received, _: caught.put(received))
+    return caught
+
+
+def _facts(rig: RigInfo) -> list[str]:
+    facts = {
+        "rig": rig.name + (" (simulated)" if rig.simulated else ""),
+        "rate": f"{rig.rate:g} Hz",
+        "sensors": ", ".join(sensor.name for sensor in rig.sensors),
+        "actuators": ", ".join(f"{one.name} ({one.kind})" for one in rig.actuators),
+        "host timeout": f"{rig.host_timeout:g} s",
+        **rig.facts,
+    }
+    # A console's code page may lack a letter of someone's channel name.
+    encoding = sys.stdout.encoding or "ascii"
+    lines = (f"  {name}: {value}" for name, value in facts.items())
+    return [line.encode(encoding, "replace").decode(encoding) for line in lines]
+
+
+def _log(line: str) -> None:
+    with suppress(OSError):  # nobody is reading any more
+        print(line, file=sys.stderr, flush=True)
+
+
+def _simulate(threads: int) -> int:
+    """Serve the batch simulator to the parent process, which sends the secret on standard input."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    from lgpc_realtime.batch.backend import BatchBackend
+
+    if secret := sys.stdin.buffer.readline().strip():
+        server = Server(BatchBackend(threads), "tcp://127.0.0.1:0", secret)
+        with suppress(OSError):
+            print(f"listening on {server.url}", flush=True)
+            # The pipe closes however the parent ends.
+            sys.stdin.buffer.read()
+    # There is nothing to save, and no trial is worth waiting for.
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,134 @@
+"""The server's end of one connection."""
+
+import queue
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+
+from lgpc_protocol.errors import LgpcError
+from lgpc_protocol.link.channel import Channel
+from lgpc_protocol.link.handshake import greet_host
+from lgpc_protocol.link.stream import STALL_SECONDS, BrokenLink
+from lgpc_protocol.messages.codec import pack, unpack
+from lgpc_protocol.messages.replies import Busy, Described, Failure, Ok, Reply, Results
+from lgpc_protocol.messages.requests import (
+    Cancel,
+    ClearFault,
+    Collect,
+    Describe,
+    Request,
+    ticket_of,
+)
+from lgpc_realtime.server.backend import Backend
+from lgpc_realtime.server.control import Caller, Control
+from lgpc_realtime.server.failures import failure_of
+from lgpc_realtime.server.thinning import thin
+from lgpc_realtime.server.work import WorkQueue
+
+IDLE_SECONDS = 24 * 3600.0
+"""A silent connection keeps nobody out, so there is no hurry to close it."""
+
+_Answer = Callable[[], Reply]
+
+
+class Session:
+    """One thread always listens, to notice heartbeats and a dropped link while another answers."""
+
+    def __init__(
+        self,
+        caller: Caller,
+        backend: Backend,
+        work: WorkQueue,
+        control: Control,
+        describe: Callable[[], Described],
+    ) -> None:
+        self._caller = caller
+        self._channel = Channel(caller.stream)
+        self._backend = backend
+        self._work = work
+        self._control = control
+        self._describe = describe
+        self._answers: queue.SimpleQueue[_Answer | None] = queue.SimpleQueue()
+        self._answering = threading.Thread(target=self._answer, name="lgpc replies", daemon=True)
+
+    def serve(self, secret: bytes) -> None:
+        """Serve until the connection ends, which may raise BrokenLink. Then call `close`."""
+        try:
+            self._caller.host = greet_host(self._channel, secret)
+        except BrokenLink:
+            raise
+        except LgpcError as error:
+            self._turn_away(Failure.of(error))
+            return
+        if rival := self._control.rival(self._caller):
+            self._turn_away(Busy(rival.stream.peer))
+            return
+        self._answering.start()
+        self._answers.put(self._describe)
+        heard = partial(self._control.heard, self._caller)
+        while True:
+            message = self._channel.receive(IDLE_SECONDS, on_frame=heard)
+            if self._answers.qsize() > 1:
+                raise BrokenLink("the host does not wait for its replies")
+            self._answers.put(self._accept(message))
+
+    def close(self) -> None:
+        self._caller.stream.abort()
+        self._answers.put(None)
+        if self._answering.is_alive():
+            self._answering.join(2 * STALL_SECONDS)
+        self._caller.stream.close()
+
+    def _turn_away(self, reply: Reply) -> None:
+        self._channel.send(pack(reply))
+        # Let the host hang up first, or the reason could be lost with the connection.
+        deadline = time.monotonic() + STALL_SECONDS
+        while (left := deadline - time.monotonic()) > 0:
+            self._caller.stream.receive(left)
+
+    def _accept(self, message: bytes) -> _Answer:
+        """Start or stop work here, in order with the link's end. Leave all waiting to `_answer`."""
+        try:
+            request: Request = unpack(message, Request)
+            if isinstance(request, Describe):
+                return self._describe
+            if rival := self._control.claim(self._caller):
+                return partial(Busy, rival.stream.peer)
+            if isinstance(request, Collect):
+                return partial(self._collect, request)
+            if isinstance(request, ClearFault):
+                return self._clear_fault
+            if isinstance(request, Cancel):
+                self._work.cancel("cancelled")
+            else:
+                self._work.submit(ticket_of(message), request, len(message))
+        except Exception as error:
+            failure = failure_of(error)
+            return lambda: failure
+        return Ok
+
+    def _collect(self, request: Collect) -> Reply:
+        reply = self._work.collect(request.ticket, request.wait)
+        rate = self._caller.stream.bytes_per_second
+        if isinstance(reply, Results) and rate is not None:
+            return Results(reply.ticket, thin(reply.results, rate))
+        return reply
+
+    def _clear_fault(self) -> Ok:
+        self._backend.clear_fault()
+        return Ok()
+
+    def _answer(self) -> None:
+        with suppress(BrokenLink):
+            while answer := self._answers.get():
+                self._channel.send(_packed(answer))
+        self._caller.stream.abort()
+
+
+def _packed(answer: _Answer) -> bytes:
+    try:
+        return pack(answer())
+    except Exception as error:
+        return pack(failure_of(error))
