@@ -25,9 +25,34 @@ class TcpAddress(NamedTuple):
         return tcp.TcpListener(self.host, self.port, allow_network=allow_network)
 
 
-def parse_url(url: str) -> TcpAddress:
+class SerialAddress(NamedTuple):
+    """pyserial is imported only on use, since every simulation starts two processes without it."""
+
+    device: str
+    baud: int
+
+    def connect(self) -> Stream:
+        from lgpc_protocol.link.serial.line import connect
+
+        return connect(self.device, self.baud)
+
+    def listen(self, *, allow_network: bool) -> Listener:
+        from lgpc_protocol.link.serial.line import SerialListener
+
+        return SerialListener(self.device, self.baud)
+
+
+def parse_url(url: str) -> TcpAddress | SerialAddress:
     if (found := _TCP.fullmatch(url.strip())) and int(found[3]) < 2**16:
         return TcpAddress(found[1] or found[2], int(found[3]))
+    if found := _SERIAL.fullmatch(url.strip()):
+        baud = int(found[2] or DEFAULT_BAUD)
+        if baud not in BAUD_RANGE:
+            raise InputError(
+                f"The link cannot work at {baud} baud.",
+                f"Use a rate that both ports support, from {BAUD_RANGE.start} up, such as 921600.",
+            )
+        return SerialAddress(found[1], baud)
     raise InputError(
         f"'{url}' is not the address of a rig.",
         "Write tcp://HOST:PORT or serial://DEVICE?baud=N, as in tcp://127.0.0.1:7170, "

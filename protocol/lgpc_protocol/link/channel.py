@@ -12,15 +12,13 @@ from lgpc_protocol.link.frames import (
     FrameDecoder,
     FrameEncoder,
 )
-from lgpc_protocol.link.stream import STALL_SECONDS, BrokenLink, Stream
+from lgpc_protocol.link.stream import NO_ANSWER, STALL_SECONDS, BrokenLink, Stream
 
 # Each frame is a sign of life, so on a slow line none may take long.
 _FRAME_SECONDS = 0.03
 _SHORTEST_PAYLOAD = 100
 # Windows delivers Ctrl-C only between waits.
 _LONGEST_WAIT = 0.25
-
-_NO_ANSWER = "Check that `lgpc-rt serve` is running at that address, and the cable and baud rate."
 
 
 class Channel:
@@ -84,7 +82,7 @@ class Channel:
         overdue = False
         while (frame := self._decoder.next_frame()) is None:
             if overdue:
-                raise BrokenLink(f"nothing came for {timeout:g} s", _NO_ANSWER)
+                raise BrokenLink(f"nothing came for {timeout:g} s", NO_ANSWER)
             now = time.monotonic()
             # One more look follows, since it may be this process that was held up.
             overdue = now >= deadline

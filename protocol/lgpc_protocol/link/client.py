@@ -200,7 +200,7 @@ class Client:
                 self._disconnect()
                 if lost_at is None:
                     lost_at = time.monotonic()
-                    self._lost(error.cause, patience)
+                    self._notify(f"Lost the link to {self._url}: {error.cause}. Reconnecting.")
                 elif time.monotonic() - lost_at >= patience:
                     raise _Unreachable(
                         f"Lost the link to {self._url}, and could not restore it in "
@@ -218,9 +218,6 @@ class Client:
                 if lost_at is not None:
                     self._notify(f"The link to {self._url} is back.")
                 return reply
-
-    def _lost(self, cause: str, patience: float) -> None:
-        self._notify(f"Lost the link to {self._url}: {cause}. Trying for {patience:g} s.")
 
     def _connect(self) -> Connection:
         return Connection(self._address.connect(), self._secret, self._identity)

@@ -9,7 +9,7 @@ from lgpc_protocol.link.stream import STALL_SECONDS, BrokenLink, Stream
 from lgpc_protocol.messages.codec import MessageError, unpack
 from lgpc_protocol.messages.replies import Busy, Described, Failure, Reply
 
-_LONGEST_HEARTBEAT = 0.25
+_SHORTEST_HEARTBEAT, _LONGEST_HEARTBEAT = 0.005, 0.25
 _HEARTBEATS_PER_TIMEOUT = 8
 
 
@@ -28,7 +28,8 @@ class Connection:
             raise
         self.welcome: Described = welcome
         if rig := self.welcome.description.rig:
-            self._heartbeat = min(self._heartbeat, rig.host_timeout / _HEARTBEATS_PER_TIMEOUT)
+            wanted = rig.host_timeout / _HEARTBEATS_PER_TIMEOUT
+            self._heartbeat = max(_SHORTEST_HEARTBEAT, min(_LONGEST_HEARTBEAT, wanted))
 
     def ask(self, request: bytes, expected: Any) -> Any:
         """A reply of the expected class, or a `Failure`. After any exception, close this."""

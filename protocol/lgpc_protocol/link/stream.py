@@ -7,6 +7,8 @@ from lgpc_protocol.errors import LinkError
 STALL_SECONDS = 6.0
 """How long the other side may keep us waiting, with no progress, before the link counts as lost."""
 
+NO_ANSWER = "Check that `lgpc-rt serve` is running at that address, and the cable and baud rate."
+
 
 class BrokenLink(LinkError):
     """This connection is of no more use, though a new one may be."""

@@ -56,7 +56,9 @@ class Failure(Record, frozen=True, tag="failure"):
     @classmethod
     def of(cls, error: LgpcError) -> "Failure":
         kind = next(kind for kind, family in _ERRORS.items() if isinstance(error, family))
-        return cls(kind, error.cause, error.remedy)
+        # A file name may hold bytes that are not UTF-8.
+        texts = (text.encode(errors="backslashreplace") for text in (error.cause, error.remedy))
+        return cls(kind, *map(bytes.decode, texts))
 
     def error(self) -> LgpcError:
         family = _ERRORS.get(self.kind, LgpcError)

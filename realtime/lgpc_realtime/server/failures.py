@@ -4,7 +4,7 @@ from lgpc_protocol.errors import LgpcError
 from lgpc_protocol.messages.replies import Failure
 
 
-def failure_of(error: Exception) -> Failure:
+def failure_of(error: BaseException) -> Failure:
     if isinstance(error, LgpcError):
         return Failure.of(error)
     if isinstance(error, MemoryError):

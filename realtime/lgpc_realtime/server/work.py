@@ -122,7 +122,7 @@ class WorkQueue:
         outcome: Outcome
         try:
             outcome = self._perform(task)
-        except Exception as error:
+        except BaseException as error:  # a dead worker would leave the host waiting
             outcome = failure_of(error)
         with self._lock:
             if task.wanted_again and not _complete(outcome):
