@@ -18,12 +18,18 @@ GENERATED = Path("build/generated-debug" if DEBUG else "build/generated")
 def write_opcode_header() -> None:
     """Give C the operator codes, so that they are written once, in the protocol."""
     operators = runpy.run_path("protocol/lgpc_protocol/bytecode/operators.py")["Op"]
-    text = "#pragma once\nenum {\n" + "".join(f"    OP_{op.name} = {op.value},\n" for op in operators)
+    text = "#pragma once\nenum {\n" + "".join(
+        f"    OP_{op.name} = {op.value},\n" for op in operators
+    )
     text += "};\n"
     header = GENERATED / "opcodes.h"
     GENERATED.mkdir(parents=True, exist_ok=True)
     if not header.exists() or header.read_text() != text:
         header.write_text(text)
+
+
+def c_files_of(source: Path) -> list[Path]:
+    return sorted(source.parent.glob("*.c")) if source.name == "kernel.pyx" else []
 
 
 class BuildExtensions(build_ext):
@@ -46,7 +52,7 @@ write_opcode_header()
 extensions = [
     Extension(
         ".".join(source.relative_to(root).with_suffix("").parts),
-        [source.as_posix()],
+        [path.as_posix() for path in (source, *c_files_of(source))],
         include_dirs=[REALTIME.as_posix(), GENERATED.as_posix()],
         depends=[header.as_posix() for header in REALTIME.rglob("*.h")],
     )

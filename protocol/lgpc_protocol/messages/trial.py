@@ -105,6 +105,9 @@ class Recording(Record, frozen=True):
     every: PositiveTicks
     count: Annotated[int, Meta(ge=1, le=limits.TRACE_VALUES)]
 
+    def rows_in(self, settings: TrialSettings) -> int:
+        return min(self.count, len(range(self.first, settings.ticks, self.every)))
+
 
 class Cutoff(Record, frozen=True):
     """Lets a simulator end a trial early, once its cost is sure to exceed `limit`."""

@@ -25,17 +25,17 @@ cdef extern from "kernels/kernel.h" nogil:
     ctypedef struct Kernel:
         const char *name
         int width
-        void (*rows)(const RowOp *ops, int count, int lanes) noexcept
+        void (*rows)(const RowOp *ops, int count, int lanes) noexcept nogil
         void (*gathered)(const Stretch *stretches, int count, Operands operands,
-                         const double *cells, double *results) noexcept
+                         const double *cells, double *results) noexcept nogil
         int (*output)(double *applied, const double *command, int valve, double low,
-                      double high, double *failed, int lanes) noexcept
+                      double high, double *failed, int lanes) noexcept nogil
         void (*noise)(double *row, const uint64_t *seeds, uint64_t stream, uint64_t tick,
-                      int lanes) noexcept
+                      int lanes) noexcept nogil
         void (*oscillators)(double *states, int stride, const double *forcing, double step,
-                            int lanes) noexcept
+                            int lanes) noexcept nogil
         void (*rk4_stage)(int stage, double step, double *state, const double *rate,
-                          double *total, double *probe, int lanes) noexcept
+                          double *total, double *probe, int lanes) noexcept nogil
 
 
 cdef extern from "kernels/subnormals.h" nogil:

@@ -1,6 +1,6 @@
 from libc.stdint cimport int64_t, uint64_t
 
-from lgpc_realtime.kernels.kernel cimport Kernel
+from lgpc_realtime.kernels.kernel cimport Kernel, RowOp
 from lgpc_realtime.vm.harmonics cimport Harmonics
 from lgpc_realtime.vm.memory cimport Arena
 from lgpc_realtime.vm.rows cimport RowProgram
@@ -36,9 +36,11 @@ cdef class Engine:
     cdef double *signals            # all rows, in the protocol's order
     cdef double *sensors            # the plant or the DAQ writes these rows
     cdef double *noises
+    cdef double *derived
     cdef double *actuators          # after the output stage; 0 before the first command
     cdef double *failed             # per lane: 0, or how its trial failed
     cdef double *sums               # a row per cost term
+    cdef RowOp *summing
     cdef int64_t scored_ticks
     cdef int *clock_widths          # lanes to fill for t and each harmonic
 
@@ -57,4 +59,4 @@ cdef class Engine:
     cdef void score(self) noexcept nogil
     # Copies one lane's `signal_count` signals.
     cdef void snapshot(self, int lane, double *row) noexcept nogil
-    # In Python: engine.result(lane) gives the Result, with terms averaged over the calls of `score`.
+    # In Python, engine.result(lane) gives the Result, averaged over the calls of `score`.

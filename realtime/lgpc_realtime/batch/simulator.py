@@ -1,0 +1,117 @@
+"""Splits a request into tiles and runs them on a pool of threads."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from threading import Event
+
+from lgpc_protocol import limits
+from lgpc_protocol.bytecode import STATEFUL, BytecodeError, decode
+from lgpc_protocol.errors import InputError
+from lgpc_protocol.messages.requests import Run
+from lgpc_protocol.messages.trial import Job, Result
+from lgpc_realtime.batch.tile import Tile
+from lgpc_realtime.vm.layout import decode_shaped
+from lgpc_realtime.vm.once import run_once
+
+# Wider tiles waste fewer lanes, until their signals and operands overflow the first-level cache.
+TILE_LANES = 64
+_VECTOR_LANES = 8
+_TICKS_BETWEEN_CANCEL_CHECKS = 8192
+_SCREENED_SHARE = 1 / 12
+_ABORTED = Result("aborted", detail="The simulation was cancelled.")
+
+
+class Simulator:
+    """Results depend on the request alone: not on the threads, the kernel or the other jobs."""
+
+    def __init__(self, threads: int = 1, kernel: str | None = None) -> None:
+        self._threads = threads
+        self._kernel = kernel
+        self._pool = ThreadPoolExecutor(threads, thread_name_prefix="simulator")
+
+    def __enter__(self) -> "Simulator":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._pool.shutdown(cancel_futures=True)
+
+    def run(self, request: Run, cancelled: Event | None = None) -> list[Result]:
+        _check_trace_size(request)
+        cancelled = cancelled or Event()
+        settings, everything = request.settings, range(len(request.jobs))
+        results: dict[int, Result] = {}
+        if request.cutoff is not None and request.recording is None:
+            results = self._screen(request, request.cutoff.total, request.cutoff.limit, cancelled)
+        unfinished = [index for index in everything if index not in results]
+        results |= self._simulate(request, unfinished, settings.ticks, cancelled)
+        return [results[index] for index in everything]
+
+    def _screen(
+        self, request: Run, total: bytes, limit: float, cancelled: Event
+    ) -> dict[int, Result]:
+        """The results of the trials that are lost after their first ticks.
+
+        The others start again in full tiles, which costs less than idle lanes would.
+        """
+        settings = request.settings
+        program = decode_shaped(total, "total cost", len(decode(settings.cost).outputs), 1)
+        if any(op in STATEFUL for op, _, _ in program.instructions):
+            raise BytecodeError("the total cost uses a filter or delay")
+        end = settings.ticks - settings.scored + round(settings.scored * _SCREENED_SHARE)
+        early = self._simulate(request, range(len(request.jobs)), end, cancelled)
+        return {
+            index: Result("cut", result.terms) if result.status == "ok" else result
+            for index, result in early.items()
+            if result.status != "ok" or run_once(program, result.terms)[0] > limit
+        }
+
+    def _simulate(
+        self, request: Run, indices: Sequence[int], end: int, cancelled: Event
+    ) -> dict[int, Result]:
+        def simulate_tile(tile_indices: list[int]) -> list[Result]:
+            jobs = [request.jobs[index] for index in tile_indices]
+            return self._run_tile(request, jobs, end, cancelled.is_set)
+
+        # Laws of one length share a tile, so that short ones do not wait for long ones. The
+        # longest go first, so that the threads finish together.
+        longest_first = sorted(indices, key=lambda index: -len(request.jobs[index].law))
+        tiles = _split(longest_first, self._threads)
+        return {
+            index: result
+            for tile, results in zip(tiles, self._pool.map(simulate_tile, tiles), strict=True)
+            for index, result in zip(tile, results, strict=True)
+        }
+
+    def _run_tile(
+        self, request: Run, jobs: list[Job], end: int, is_cancelled: Callable[[], bool]
+    ) -> list[Result]:
+        kernel = self._kernel or ("scalar" if len(jobs) == 1 else None)
+        tile = Tile(request.settings, jobs, request.recording, kernel)
+        while tile.tick < end:
+            if is_cancelled():
+                return [_ABORTED] * len(jobs)
+            tile.run_until(min(end, tile.tick + _TICKS_BETWEEN_CANCEL_CHECKS))
+        return tile.results()
+
+
+def _split(indices: list[int], threads: int) -> list[list[int]]:
+    """Even tiles of whole vectors, and at least one for each thread if there are enough jobs."""
+    vectors = -(-len(indices) // _VECTOR_LANES)
+    tiles = max(-(-len(indices) // TILE_LANES), min(threads, vectors))
+    edges = [vectors * tile // tiles * _VECTOR_LANES for tile in range(tiles)]
+    return [indices[a:b] for a, b in zip(edges, [*edges[1:], len(indices)], strict=False)]
+
+
+def _check_trace_size(request: Run) -> None:
+    settings, recording = request.settings, request.recording
+    if recording is None:
+        return
+    values = recording.rows_in(settings) * decode(settings.cost).inputs * len(request.jobs)
+    if values > limits.TRACE_VALUES:
+        raise InputError(
+            f"The traces would hold {values:,} values; the limit is {limits.TRACE_VALUES:,}.",
+            "Record fewer ticks or fewer trials at once.",
+        )

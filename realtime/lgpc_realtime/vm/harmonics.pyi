@@ -1,0 +1,7 @@
+from collections.abc import Sequence
+
+from lgpc_protocol.messages.trial import Harmonic
+
+class Harmonics:
+    def __init__(self, harmonics: Sequence[Harmonic], first_tick: int) -> None: ...
+    def at(self, tick: int) -> list[float]: ...
