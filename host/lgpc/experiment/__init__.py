@@ -1,0 +1,1 @@
+"""Experiment files: their schema, and their compilation into trial settings."""

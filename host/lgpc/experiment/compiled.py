@@ -1,0 +1,179 @@
+"""An experiment, checked and compiled."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from lgpc.experiment import schema
+from lgpc.experiment.cost import Cost
+from lgpc.experiment.loading import apply_changes, read_experiment
+from lgpc.experiment.plants import definitions_of, model_of
+from lgpc.experiment.signals import Signals
+from lgpc.experiment.timing import harmonic_of, step_of, ticks_of
+from lgpc.experiment.values import check_names
+from lgpc.formula.parser import LAW_OPERATORS, compile_law
+from lgpc.formula.printer import format_law
+from lgpc.formula.tokens import Source
+from lgpc_protocol.bytecode import Program, encode
+from lgpc_protocol.errors import InputError
+from lgpc_protocol.files.toml import suggestion, validate
+from lgpc_protocol.messages.trial import Actuator, Ahmed, Ode, TrialSettings
+from lgpc_realtime.vm.filters import check_delays
+
+
+class CompiledExperiment:
+    def __init__(self, data: Mapping[str, Any], name: str, folder: Path, source: str = "") -> None:
+        """`folder` is where the paths in it start from, and `source` names it in errors."""
+        self.name = name
+        self.folder = folder
+        source = source or name
+        if data.get("version", schema.EXPERIMENT_VERSION) != schema.EXPERIMENT_VERSION:
+            raise InputError(
+                f"{source} is an experiment of version {data['version']!r}, and this lgpc reads "
+                f"version {schema.EXPERIMENT_VERSION}.",
+                "Upgrade lgpc.",
+            )
+        self.file = validate(data, schema.ExperimentFile, source)
+        try:
+            self.signals = Signals(self.file)
+            self._check_names()
+            self.cost = Cost(self.file, self.signals)
+            self.settings = self._settings()
+            self._check_search()
+        except InputError as error:
+            raise InputError(f"{source}: {error.cause}", error.remedy) from None
+
+    @classmethod
+    def load(
+        cls, name_or_path: str | Path, changes: Mapping[str, Any] | None = None
+    ) -> "CompiledExperiment":
+        data, path = read_experiment(name_or_path)
+        data = apply_changes(data, changes or {})
+        return cls(data, path.stem, path.absolute().parent, str(name_or_path))
+
+    def changed(self, changes: Mapping[str, Any]) -> "CompiledExperiment":
+        """A copy with settings replaced, named by dotted keys such as `trial.step`."""
+        return CompiledExperiment(apply_changes(self.as_data(), changes), self.name, self.folder)
+
+    def refined(self, factor: int) -> "CompiledExperiment":
+        """The same experiment at `factor` times the sample rate."""
+        return self if factor == 1 else self.changed({"trial.step": self.step / factor})
+
+    def as_data(self) -> dict[str, Any]:
+        """Every setting, with the defaults filled in."""
+        data: dict[str, Any] = msgspec.to_builtins(self.file)
+        return data
+
+    @property
+    def step(self) -> float:
+        return self.settings.step
+
+    @property
+    def is_external(self) -> bool:
+        """The user's own code runs the trials."""
+        return isinstance(self.file.plant, schema.PythonPlant | schema.CommandPlant)
+
+    @property
+    def is_noisy(self) -> bool:
+        """Two trials of one law may differ."""
+        plant, model = self.file.plant, self.settings.plant
+        if self.signals.noises:
+            return True
+        if isinstance(plant, schema.PythonPlant | schema.CommandPlant):
+            return plant.noisy
+        if isinstance(model, Ode):
+            return any(model.process_noise) or any(model.sensor_noise)
+        return model is None or isinstance(model, Ahmed)
+
+    @property
+    def trial_time(self) -> float:
+        """One trial, in the plant's unit of time."""
+        return self.settings.ticks * self.step
+
+    @property
+    def unforced_law(self) -> Program:
+        return Program(
+            len(self.signals.law_inputs),
+            (0.0,),
+            (),
+            (len(self.signals.law_inputs),) * len(self.signals.actuators),
+        )
+
+    def parse_law(self, text: str, place: str = "The law") -> Program:
+        inputs = self.signals.visible(self.signals.law_inputs)
+        program = compile_law(Source(text, place), inputs, self.signals.actuators)
+        check_delays(program, self.step)
+        return program
+
+    def format_law(self, program: Program, digits: int | None = None) -> str:
+        return format_law(program, self.signals.law_inputs, self.signals.actuators, digits)
+
+    def _check_names(self) -> None:
+        signals = self.signals
+        check_names(
+            {
+                "the plant's signals": signals.channels,
+                "the plant's definitions": definitions_of(self.file),
+                "inputs.harmonics": signals.harmonics,
+                "inputs.noise": signals.noises,
+                "inputs.define": signals.derived,
+                "actuators": signals.actuators,
+            }
+        )
+        check_names({"inputs.sensors": signals.sensors})
+        terms = self.file.cost.terms
+        check_names({"cost.terms": [*terms, *(f"{term}_unforced" for term in terms)]})
+
+    def _settings(self) -> TrialSettings:
+        step = step_of(self.file.trial)
+        lead_in, settle, scored = ticks_of(self.file.trial, step)
+        conditioning = self.signals.conditioning()
+        check_delays(conditioning, step)
+        return TrialSettings(
+            step=step,
+            lead_in=lead_in,
+            settle=settle,
+            scored=scored,
+            sensors=self.signals.channels,
+            harmonics=[
+                harmonic_of(harmonic, f"inputs.harmonics.{name}", step)
+                for name, harmonic in self.file.inputs.harmonics.items()
+            ],
+            noises=len(self.signals.noises),
+            conditioning=encode(conditioning),
+            actuators=[_actuator(*item) for item in self.file.actuators.items()],
+            cost=encode(self.cost.terms),
+            plant=model_of(self.file),
+        )
+
+    def _check_search(self) -> None:
+        search = self.file.search
+        for symbol in search.operators:
+            if symbol not in LAW_OPERATORS:
+                raise InputError(
+                    f"search.operators: there is no '{symbol}'.", suggestion(symbol, LAW_OPERATORS)
+                )
+        if abs(search.replication + search.crossover + search.mutation - 1) > 1e-9:
+            raise InputError(
+                "search.replication, crossover and mutation do not add up to 1.",
+                "They are the probabilities of the three ways to breed.",
+            )
+        if not search.initial_length[0] <= search.initial_length[1] <= search.max_length:
+            raise InputError(
+                "search.initial_length must rise, and stay within search.max_length.",
+                "The paper has [2, 30] and 100.",
+            )
+        if search.elitism >= search.population:
+            raise InputError("search.elitism fills the whole population.", "Lower it.")
+        for text in search.start:
+            self.parse_law(text, "search.start")
+
+
+def _actuator(name: str, section: schema.ActuatorSection) -> Actuator:
+    if section.kind == "valve" and (section.min, section.max) != (None, None):
+        raise InputError(f"actuators.{name} is a valve, so it has no min or max.", "Remove them.")
+    if section.min is not None and section.max is not None and section.min >= section.max:
+        raise InputError(f"actuators.{name}: min is not below max.", "Correct the limits.")
+    return Actuator(name, section.kind, section.min, section.max)

@@ -1,0 +1,66 @@
+"""Finds and reads an experiment, and applies the changes given with it."""
+
+import copy
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from lgpc_protocol.errors import InputError
+from lgpc_protocol.files.text import read_text
+from lgpc_protocol.files.toml import parse_toml, suggestion
+
+_EXAMPLES = Path(__file__).parent.parent / "examples"
+# Setting one key of a pair replaces the other.
+_ALTERNATIVES = {"step": "rate", "rate": "step", "omega": "hz", "hz": "omega"}
+
+
+def examples() -> dict[str, Path]:
+    """The experiment and rig files that ship with lgpc."""
+    return {path.stem: path for path in sorted(_EXAMPLES.glob("*.toml"))}
+
+
+def read_experiment(name_or_path: str | Path) -> tuple[dict[str, Any], Path]:
+    path = Path(name_or_path)
+    built_in = {name: it for name, it in examples().items() if not name.startswith("rig-")}
+    if not path.is_file():
+        if str(name_or_path) not in built_in:
+            raise InputError(
+                f"There is no experiment file or built-in experiment '{name_or_path}'.",
+                suggestion(str(name_or_path), built_in),
+            )
+        path = built_in[str(name_or_path)]
+    return parse_toml(read_text(path), str(name_or_path)), path
+
+
+def parse_change(assignment: str) -> tuple[str, Any]:
+    """Read `key=value`. A value that is not TOML is text, so that formulas need no quotes."""
+    key, equals, value = (part.strip() for part in assignment.partition("="))
+    if not equals or not key:
+        raise InputError(f"--set {assignment!r} is not KEY=VALUE.", "Try --set trial.step=0.01")
+    try:
+        return key, parse_toml(f"value = {value}", "--set")["value"]
+    except InputError:
+        if value.startswith(("[", "{")):
+            raise
+        return key, value
+
+
+def apply_changes(data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    changed = copy.deepcopy(dict(data))
+    for dotted, value in changes.items():
+        *sections, key = dotted.split(".")
+        table = changed
+        for section in sections:
+            if table.get(section) is None:
+                table[section] = {}
+            table = table[section]
+            if not isinstance(table, dict):
+                raise InputError(
+                    f"Cannot set {dotted}: '{section}' is a value, not a table.",
+                    f"Set '{section}' as a whole.",
+                )
+        table[key] = value
+        is_paired = sections in (["trial"], ["scan"]) or sections[:2] == ["inputs", "harmonics"]
+        if is_paired and key in _ALTERNATIVES:
+            table.pop(_ALTERNATIVES[key], None)
+    return changed

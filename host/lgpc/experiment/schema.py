@@ -1,0 +1,168 @@
+"""The sections and keys of an experiment file. docs/experiment.md describes each."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta, field
+
+from lgpc_protocol import limits
+from lgpc_protocol.files.toml import Table
+from lgpc_protocol.messages.base import Finite, NonNegative, Positive
+
+EXPERIMENT_VERSION = 1
+
+Formula = float | str
+"""A number may be written as a formula, and a formula may be just a number."""
+Count = Annotated[int, Meta(ge=1, le=10**9)]
+Share = Annotated[float, Meta(ge=0, le=1)]
+Length = Annotated[int, Meta(ge=1, le=1000)]
+Mode = Literal["lgpc1", "lgpc2", "lgpc3"]
+Method = Literal["default", "paper", "random"]
+
+
+class OscillatorsPlant(Table, frozen=True, tag="oscillators", tag_field="kind"):
+    pass
+
+
+class AhmedPlant(Table, frozen=True, tag="ahmed", tag_field="kind"):
+    pass
+
+
+class RigPlant(Table, frozen=True, tag="rig", tag_field="kind"):
+    pass
+
+
+class State(Table, frozen=True):
+    rate: Formula
+    initial: Formula | list[Formula] = 0.0
+    noise: Formula = 0.0
+
+
+class Sensor(Table, frozen=True):
+    value: Formula
+    noise: Formula = 0.0
+
+
+class OdePlant(Table, frozen=True, tag="ode", tag_field="kind"):
+    states: Annotated[dict[str, State], Meta(min_length=1)]
+    parameters: dict[str, Formula] = field(default_factory=dict)
+    define: dict[str, Formula] = field(default_factory=dict)
+    sensors: dict[str, Sensor | Formula] = field(default_factory=dict)
+    substeps: Annotated[int, Meta(ge=1, le=limits.SUBSTEPS)] = 1
+
+
+class PythonPlant(Table, frozen=True, tag="python", tag_field="kind"):
+    function: str
+    timeout: Positive | None = None
+    noisy: bool = False
+
+
+class CommandPlant(Table, frozen=True, tag="command", tag_field="kind"):
+    command: Annotated[list[str], Meta(min_length=1)]
+    timeout: Positive = 3600.0
+    noisy: bool = False
+
+
+class TrialSection(Table, frozen=True):
+    duration: Formula
+    step: Formula | None = None
+    rate: Formula | None = None
+    lead_in: Formula = 0.0
+    settle: Formula = 0.0
+    max_missed: Share = 0.01
+
+
+class HarmonicInput(Table, frozen=True):
+    omega: Formula | None = None
+    hz: Formula | None = None
+
+
+class InputsSection(Table, frozen=True):
+    sensors: list[str] = field(default_factory=list)
+    harmonics: dict[str, HarmonicInput] = field(default_factory=dict)
+    noise: list[str] = field(default_factory=list)
+    fluctuation_time: Formula | None = None
+    define: dict[str, Formula] = field(default_factory=dict)
+    feedback: list[str] | None = None
+    delays: list[Formula] = field(default_factory=list)
+
+
+class ActuatorSection(Table, frozen=True):
+    kind: Literal["valve", "analog"]
+    min: Finite | None = None
+    max: Finite | None = None
+
+
+class CostSection(Table, frozen=True):
+    terms: (
+        Annotated[dict[str, Formula], Meta(min_length=1)] | Annotated[list[str], Meta(min_length=1)]
+    )
+    total: Formula
+
+
+class PaperSection(Table, frozen=True):
+    """The keys of [search] that only the paper's search reads."""
+
+    population: Annotated[int, Meta(ge=2, le=100_000)] = 500
+    generations: Count | None = None
+    elitism: Annotated[int, Meta(ge=0)] = 1
+    replication: Share = 0.1
+    crossover: Share = 0.6
+    mutation: Share = 0.3
+    tournament: Count = 7
+    initial_length: tuple[Length, Length] = (2, 30)
+    max_length: Length = 100
+    constants: Annotated[int, Meta(ge=1, le=1000)] = 6
+    constant_range: tuple[Finite, Finite] = (-10.0, 10.0)
+    registers: Length = 3
+
+
+class SearchSection(PaperSection, frozen=True):
+    method: Method = "default"
+    mode: Mode = "lgpc3"
+    seed: Annotated[int, Meta(ge=0, le=2**63 - 1)] | None = None
+    budget: Annotated[int, Meta(ge=3, le=10**9)] | None = None
+    time_budget: Positive | None = None
+    target: Finite | None = None
+    stagnation: Count | None = None
+    min_improvement: NonNegative = 0.001
+    operators: Annotated[list[str], Meta(min_length=1)] = field(
+        default_factory=lambda: ["+", "-", "*", "/", "sin", "cos", "tanh", "ln"]
+    )
+    start: list[str] = field(default_factory=list)
+    cut_short: bool = True
+    without: list[Literal["novelty", "tuning", "scaling", "niches", "blending", "prediction"]] = (
+        field(default_factory=list)
+    )
+
+
+class Sweep(Table, frozen=True):
+    first: Formula = field(name="from")
+    last: Formula = field(name="to")
+    step: Formula
+
+
+class ScanSection(Table, frozen=True):
+    omega: Sweep | list[Formula] | None = None
+    hz: Sweep | list[Formula] | None = None
+    amplitude: Sweep | list[Formula] | None = None
+    duty: Sweep | list[Formula] | None = None
+
+
+class ReportSection(Table, frozen=True):
+    define: dict[str, Formula] = field(default_factory=dict)
+    series: list[list[str]] = field(default_factory=list)
+    portraits: list[tuple[str, str]] = field(default_factory=list)
+    units: dict[str, str] = field(default_factory=dict)
+    signals_megabytes: NonNegative = 200.0
+
+
+class ExperimentFile(Table, frozen=True):
+    plant: OscillatorsPlant | AhmedPlant | RigPlant | OdePlant | PythonPlant | CommandPlant
+    trial: TrialSection
+    inputs: InputsSection
+    actuators: Annotated[dict[str, ActuatorSection], Meta(min_length=1)]
+    cost: CostSection
+    search: SearchSection = field(default_factory=SearchSection)
+    scan: ScanSection = field(default_factory=ScanSection)
+    report: ReportSection = field(default_factory=ReportSection)
+    version: int = EXPERIMENT_VERSION

@@ -1,0 +1,1 @@
+"""The one formula language of laws, cost terms and plant equations."""
