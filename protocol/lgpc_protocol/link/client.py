@@ -3,8 +3,9 @@
 import os
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any, Self
+
+from msgspec import Struct
 
 from lgpc_protocol.errors import InputError, LinkError
 from lgpc_protocol.link.address import parse_url
@@ -41,8 +42,7 @@ _FIRST_PAUSE, _LONGEST_PAUSE = 0.02, 0.5
 _PATIENCE_AFTER_CANCEL = 2.0
 
 
-@dataclass
-class _Outstanding:
+class _Outstanding(Struct):
     """Work that was asked for and is not yet collected."""
 
     message: bytes

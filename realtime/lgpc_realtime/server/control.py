@@ -2,7 +2,8 @@
 
 import threading
 import time
-from dataclasses import dataclass
+
+from msgspec import Struct
 
 from lgpc_protocol.link.stream import Stream
 from lgpc_realtime.server.backend import Backend
@@ -14,8 +15,7 @@ LEASE_SECONDS = 3.0
 _HANDOVER_SECONDS = 0.3
 
 
-@dataclass(eq=False)
-class Caller:
+class Caller(Struct, eq=False):
     stream: Stream
     host: bytes | None = None
     """Its identity, once it has proved the secret."""
@@ -57,8 +57,7 @@ class Control:
     def claim(self, caller: Caller) -> Caller | None:
         """Put `caller` in control, or return the rival that keeps it out."""
         with self._changed:
-            previous = self.controller
-            if previous is caller:
+            if caller is self.controller:
                 return None
             if rival := self.rival(caller):
                 return rival

@@ -59,7 +59,6 @@ class Server:
             self._closed = True
             # Nothing blocks before the back end is closed. Hosts see the link drop, and so wait
             # for a new server instead of failing on this one's last words.
-            self._control.controller = None
             for caller in self._callers:
                 caller.stream.abort()
         self._work.close()
@@ -118,5 +117,5 @@ class Server:
                     if caller in self._callers:
                         self._callers.remove(caller)
                 session.close()
-        if was_in_control:
+        if was_in_control and not self._closed:
             self._notify(f"The host at {caller.stream.peer} has gone: {cause}.")

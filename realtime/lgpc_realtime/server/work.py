@@ -2,8 +2,8 @@
 
 import threading
 from collections import deque
-from dataclasses import dataclass, field
 
+from msgspec import Struct, field
 from msgspec.structs import replace
 
 from lgpc_protocol import limits
@@ -24,8 +24,7 @@ KEPT_FETCHED_BYTES = limits.FRAME_BYTES // 2
 Outcome = list[Result] | Failure
 
 
-@dataclass
-class _Task:
+class _Task(Struct):
     ticket: bytes
     request: Run | Zero
     size: int
@@ -35,10 +34,14 @@ class _Task:
     wanted_again: bool = False
     """It was submitted afresh while its cancellation was under way."""
 
+    def results_after(self, outcome: Outcome) -> list[Result] | None:
+        return outcome if isinstance(outcome, list) else self.earlier
 
-@dataclass
-class _Kept:
+
+class _Kept(Struct):
     outcome: Outcome
+    results: list[Result] | None
+    """The outcome or, if that is a failure, what an earlier attempt measured."""
     size: int
     fetched: bool = False
 
@@ -78,7 +81,7 @@ class WorkQueue:
                     "Collect some results before submitting more trials.",
                 )
             self._kept.pop(ticket, None)
-            earlier = kept.outcome if kept and isinstance(kept.outcome, list) else None
+            earlier = kept.results if kept else None
             self._unfinished[ticket] = task = _Task(ticket, request, size, earlier)
             self._waiting.append(task)
             self._arrived.notify()
@@ -126,8 +129,7 @@ class WorkQueue:
             outcome = failure_of(error)
         with self._lock:
             if task.wanted_again and not _complete(outcome):
-                earlier = outcome if isinstance(outcome, list) else task.earlier
-                again = _Task(task.ticket, task.request, task.size, earlier)
+                again = _Task(task.ticket, task.request, task.size, task.results_after(outcome))
                 self._unfinished[task.ticket] = again
                 self._waiting.appendleft(again)
             else:
@@ -148,7 +150,8 @@ class WorkQueue:
 
     def _finish(self, task: _Task, outcome: Outcome) -> None:
         del self._unfinished[task.ticket]
-        self._kept[task.ticket] = _Kept(outcome, _size(outcome))
+        results = task.results_after(outcome)
+        self._kept[task.ticket] = _Kept(outcome, results, _size(results or []))
         self._forget_oldest()
         self._finished.notify_all()
 
@@ -174,14 +177,12 @@ def _never_started(task: _Task, cause: str) -> Outcome:
     return task.earlier or aborted(len(task.request.jobs), cause)
 
 
-def _size(outcome: Outcome) -> int:
-    """Roughly the memory that it takes."""
-    if isinstance(outcome, Failure):
-        return len(outcome.cause)
+def _size(results: list[Result]) -> int:
+    """Roughly the memory that they take."""
     return sum(
         200
         + 32 * len(result.terms)
         + (len(result.trace.values) if result.trace else 0)
         + (120 * len(result.timing.lateness) if result.timing else 0)
-        for result in outcome
+        for result in results
     )
