@@ -6,19 +6,22 @@ from contextlib import suppress
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from msgspec.structs import replace
 
 from lgpc_protocol import limits
+from lgpc_protocol.bytecode import Op, Program, encode
 from lgpc_protocol.link import Client
 from lgpc_protocol.link.frames import Frame, FrameEncoder
 from lgpc_protocol.link.serial.packets import Kind, Packet, encode_packet
 from lgpc_protocol.link.stream import BrokenLink
 from lgpc_protocol.messages.codec import pack
 from lgpc_protocol.messages.greetings import Hello, Proof
-from lgpc_protocol.messages.replies import Described
-from lgpc_protocol.messages.requests import Cancel, ClearFault, Collect, Describe
-from lgpc_protocol.messages.trial import Recording
+from lgpc_protocol.messages.replies import Described, Ok
+from lgpc_protocol.messages.requests import Cancel, ClearFault, Collect, Describe, Run, ticket_of
+from lgpc_protocol.messages.trial import Cutoff, Harmonic, Job, Ode, Recording
+from lgpc_realtime.batch.backend import BatchBackend
 from lgpc_realtime.server import Server
-from tests.support.fake_backend import FakeBackend, measured, request, wait_until
+from tests.support.fake_backend import SETTINGS, FakeBackend, measured, request, wait_until
 from tests.support.fuzzing import damaged, fuzz, with_one_value_replaced
 from tests.support.noisy_line import NoisyLine
 from tests.support.raw_link import LOOPBACK, ask, raw_channel, raw_socket, read_to_the_end
@@ -83,6 +86,40 @@ def test_every_message_from_a_host_gets_a_reply_on_the_same_connection():
         with raw_channel(server.url, SECRET) as channel:
             send()
         assert_serves(server.url)
+
+
+def test_the_simulator_runs_or_refuses_any_request():
+    rates = encode(Program(3, (0.5,), ((Op.MUL, 1, 3), (Op.SUB, 2, 4)), (5,)))
+    settings = replace(
+        SETTINGS,
+        harmonics=[Harmonic(1, 7)],
+        conditioning=encode(Program(3, (0.01,), ((Op.DELAY, 1, 3),), (4,))),
+        cost=encode(Program(5, (), ((Op.MUL, 1, 4),), (5,))),
+        plant=Ode(rates, encode(Program(2, (), (), ())), [[1.0]], [0.1], [], 2),
+        first_tick=3,
+    )
+    job = Job(encode(Program(4, (), ((Op.SIN, 3, 3),), (4,))), seed=1, clock=1.0)
+    cutoff = Cutoff(encode(Program(1, (), (), (0,))), 1.0)
+    runs = [
+        pack(Run("key", settings, [job], recording=Recording(0, 2, 5))),
+        pack(Run("key", settings, [job, job], cutoff=cutoff)),
+    ]
+
+    def outcome(message, wait):
+        reply = ask(channel, message)
+        if isinstance(reply, Ok):
+            reply = ask(channel, pack(Collect(ticket_of(message), wait)))
+        return reply
+
+    @fuzz
+    @given(spoiled(runs).filter(bool))
+    def send(message):
+        assert "bug" not in getattr(outcome(message, 0.1), "remedy", "")
+        ask(channel, pack(Cancel()))
+
+    with Server(BatchBackend(1), LOOPBACK) as server, raw_channel(server.url) as channel:
+        send()
+        assert [outcome(run, 10.0).results[0].status for run in runs] == ["ok", "ok"]
 
 
 def test_any_packets_on_a_serial_line_leave_it_usable():

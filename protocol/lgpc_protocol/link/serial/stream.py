@@ -46,9 +46,11 @@ class SerialStream:
         with self._changed:
             self._sender.unsent += data
             self._changed.notify_all()
-            # Little is buffered, so that a sender's timeouts run with the line. `give` ends the
-            # stream if the line stalls.
-            self._changed.wait_for(lambda: self.ended or len(self._sender.unsent) <= 4 * DATA_BYTES)
+            # Little is buffered, so that a sender's timeouts run with the line.
+            if not self._changed.wait_for(
+                lambda: self.ended or len(self._sender.unsent) <= 4 * DATA_BYTES, 2 * STALL_SECONDS
+            ):
+                self.end("the line carries almost nothing")
             if self.ended:
                 raise BrokenLink(self.ended, NO_ANSWER)
 
