@@ -40,6 +40,9 @@ class RigInfo(Record, frozen=True):
     """No real output can move."""
     facts: dict[str, str]
     """For people: how the loop is paced, what the system granted, the watchdog, and so on."""
+    ticks_run: int = 0
+    ticks_missed: int = 0
+    """Since the loop started, in trials and between them."""
 
 
 class Description(Record, frozen=True):

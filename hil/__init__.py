@@ -1,0 +1,1 @@
+"""Hardware-in-the-loop tests: docs/new-rig.md says how to run them."""

@@ -1,0 +1,83 @@
+"""A test's view of the stand-in's device. `Memory` mirrors device.h, which explains the fields."""
+
+import ctypes
+import mmap
+import time
+from ctypes import c_char, c_double, c_int32, c_int64, c_uint32
+
+INPUTS, LINES, ANALOG_OUTPUTS, LOGGED_WRITES = 32, 32, 2, 1 << 18
+
+
+class Write(ctypes.Structure):
+    _fields_ = (
+        ("time", c_int64),
+        ("sample", c_int64),
+        ("analog", c_double * ANALOG_OUTPUTS),
+        ("lines", c_uint32),
+        ("digital", c_uint32),
+    )
+
+
+class Memory(ctypes.Structure):
+    _fields_ = (
+        ("volts", c_double * INPUTS),
+        ("wired_to", c_int32 * INPUTS),
+        ("failing_call", c_char * 40),
+        ("failure", c_int32),
+        ("failures_left", c_int32),
+        ("single_point", c_int32),
+        ("has_watchdog", c_int32),
+        ("stall", c_int64),
+        ("low", c_double * INPUTS),
+        ("high", c_double * INPUTS),
+        ("convert_rate", c_double),
+        ("terminal", c_int32 * INPUTS),
+        ("sample", c_int64),
+        ("watchdog_deadline", c_int64),
+        ("watchdog_lines", c_uint32),
+        ("watchdog_levels", c_uint32),
+        ("expired", c_int32),
+        ("open_tasks", c_int32),
+        ("now", Write),
+        ("write_count", c_int64),
+        ("writes", Write * LOGGED_WRITES),
+    )
+
+
+class Device(Memory):
+    @classmethod
+    def create(cls, path):
+        """Like a PCIe board: with hardware-timed single point and a watchdog."""
+        with path.open("w+b") as file:
+            file.truncate(ctypes.sizeof(cls))
+            device = cls.from_buffer(mmap.mmap(file.fileno(), 0))
+        device.path = path
+        device.single_point = device.has_watchdog = True
+        return device
+
+    def wire_line(self, line, analog_input):
+        self.wired_to[analog_input] = 1 + line
+
+    def wire_analog(self, analog_output, analog_input):
+        self.wired_to[analog_input] = 1 + LINES + analog_output
+
+    def inject(self, call, status, times=-1):
+        """Make the calls whose names start with DAQmx and `call` return `status`."""
+        self.failing_call, self.failure = f"DAQmx{call}".encode(), status
+        self.failures_left = times
+
+    def mend(self):
+        self.failures_left = 0
+
+    def writes_since(self, count):
+        """Copies of the writes made since `write_count` was `count`."""
+        end = self.write_count
+        assert end - count < LOGGED_WRITES, "the log has wrapped"
+        return [Write.from_buffer_copy(self.writes[at % LOGGED_WRITES]) for at in range(count, end)]
+
+    @property
+    def lines(self):
+        """Port 0 as it is now. A watchdog acts even when nothing calls the driver."""
+        if 0 < self.watchdog_deadline < time.monotonic_ns():
+            return self.now.lines & ~self.watchdog_lines | self.watchdog_levels
+        return self.now.lines

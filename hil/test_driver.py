@@ -1,0 +1,149 @@
+"""How the driver is set up, seen from the stand-in."""
+
+import collections
+import subprocess
+import sys
+
+import pytest
+
+from hil.standin.bench import B_LINES, SAFE_LINES, is_safe
+from lgpc_protocol.errors import RigError
+from lgpc_protocol.link import Client
+from tests.support.fake_backend import wait_until
+from tests.support.rig_server import ROOT, StartError
+from tests.support.rig_trials import at_rest, columns, perform, request
+
+RSE, DIFFERENTIAL = 10083, 10106
+
+
+def readings(client, *sensors):
+    rig = client.description.rig
+    return perform(
+        client, request(rig, at_rest(rig), ticks=400, sensors=sensors, cost=sensors)
+    ).terms
+
+
+def test_a_board_with_a_sample_clock(bench):
+    device = bench.device
+    device.now.lines = B_LINES  # left open by some other program
+    with bench.serve(("rate = 2000", "rate = 3000")) as server, Client(server.url) as client:
+        rig = client.description.rig
+    assert device.writes[0].lines == SAFE_LINES
+    assert device.writes[0].sample == 0
+    assert all(map(is_safe, device.writes_since(1)))
+    assert rig.rate == pytest.approx(100e6 / 33333, rel=1e-12)
+    assert not rig.simulated
+    assert rig.facts["sampling"] == "hardware-timed single point"
+    assert rig.facts["pacing"] == "the DAQ's sample clock"
+    assert rig.facts["watchdog"] == "Dev1: 2 s, valves only"
+    assert device.terminal[:2] == [RSE, DIFFERENTIAL]
+    assert (device.low[:2], device.high[:2]) == ([-10, -1], [10, 1])
+    assert [actuator.channels for actuator in rig.actuators] == [3, 1, 1, 2]
+
+
+def test_a_board_with_neither_sample_clock_nor_watchdog(bench):
+    bench.device.single_point = bench.device.has_watchdog = False
+    bench.device.volts[0] = 1
+    with bench.serve(("rate = 2000", "rate = 10000")) as server, Client(server.url) as client:
+        facts = client.description.rig.facts
+        assert readings(client, "p1") == [40]
+    assert facts["sampling"].startswith("on demand: the device has no")
+    assert facts["pacing"].startswith("absolute deadlines")
+    assert facts["watchdog"].startswith("Dev1: none")
+    assert facts["scan"].startswith("50 us"), "half of a tick is left for the law"
+
+
+def test_ticks_stay_locked_to_the_sample_clock_across_a_stall(client, rig, device):
+    before = device.write_count
+    run = request(rig, {"b": "h9"}, ticks=2000)
+    client.submit(run)
+    wait_until(lambda: any(write.lines & 1 for write in device.writes_since(before)))
+    device.stall = 30_300_000
+    (result,) = client.results(run.key)
+    assert result.timing.missed >= 59
+    assert result.timing.worst > 29_000
+    assert columns(run, result)["b"].count(None) == result.timing.missed
+    writes = [write for write in device.writes_since(before) if write.digital]
+    assert len({write.sample for write in writes}) == len(writes), "a sample was used twice"
+    # A sample that arrives within a tenth of a tick of the next is taken for that one.
+    phases = collections.Counter(write.sample % 4 for write in writes if write.lines & 1)
+    assert max(phases.values()) > 0.9 * phases.total()
+
+
+def test_zeroing_lasts_and_cannot_move_a_trip(bench):
+    device = bench.device
+    device.volts[0], device.volts[1], device.volts[2] = 6, 0.25, 3
+    with bench.serve() as server, Client(server.url) as client:
+        assert readings(client, "supply", "p2", "p1") == [3, 0.25, 290]
+        client.zero(0.05)
+        assert readings(client, "supply", "p2", "p1") == [3, 0, 0]
+    recalibrated = ("range = [-1, 1]", "range = [-1, 1], gain = 2")
+    with bench.serve(recalibrated) as server, Client(server.url) as client:
+        assert readings(client, "p2", "p1") == [0.5, 0]
+        assert "not for p2" in client.description.rig.facts["zero"]
+        device.volts[0] = 9
+        wait_until(lambda: client.refresh().fault)
+        with pytest.raises(RigError, match="p1 tripped"):
+            client.zero(0.05)
+
+
+@pytest.mark.parametrize(
+    ("edit", "injection", "cause", "remedy"),
+    [
+        (("Dev1/ai2", "Dev2/ai2"), None, "is missing", "NI MAX"),
+        (("watchdog =", 'clock = "hardware"\nwatchdog ='), None, "no hardware-timed", "io.clock"),
+        (("", ""), ("StartTask", -50103), "reserved", "Close the program"),
+        (("", ""), ("Read", -201003), "unplugged", "cable"),
+    ],
+)
+def test_a_driver_error_at_the_start_has_a_remedy(bench, edit, injection, cause, remedy):
+    bench.device.single_point = False
+    if injection:
+        bench.device.inject(*injection)
+    with pytest.raises(StartError, match=f"(?s){cause}.*{remedy}") as refusal:
+        bench.serve(edit)
+    assert refusal.value.status == 1
+    assert "Traceback" not in str(refusal.value)
+    assert bench.device.open_tasks == 0
+    assert is_safe(bench.device.now)
+
+
+def run_python(*arguments):
+    return subprocess.run(
+        [sys.executable, *arguments], cwd=ROOT, capture_output=True, text=True, timeout=100
+    )
+
+
+def test_a_missing_driver_has_a_remedy(stand_in_library):
+    without_driver = (
+        "import sys, nidaqmx._lib, lgpc_realtime.cli as cli;"
+        "nidaqmx._lib.find_library = lambda _: None;"
+        "sys.exit(cli.main(['serve', 'hil/standin/rig.toml', '--listen', 'tcp://127.0.0.1:0']))"
+    )
+    done = run_python("-c", without_driver)
+    assert done.returncode == 1
+    assert "driver is missing" in done.stderr
+    assert "installdriver" in done.stderr
+
+
+def test_the_launcher_refuses_any_library_but_the_stand_in(bench):
+    done = run_python("-m", "hil.standin", "libm.so.6", bench.device.path, "--version")
+    assert done.returncode == 1
+    assert "Refusing" in done.stderr
+
+
+def test_the_suite_refuses_real_outputs_unless_asked(target, device):
+    suite = [
+        "-m",
+        "pytest",
+        "hil/test_loopback.py",
+        "-p",
+        "no:cacheprovider",
+        f"--rig={target.url}",
+    ]
+    before = device.write_count
+    refused = run_python(*suite, "--loopback=b:b_back")
+    assert refused.returncode == 2
+    assert "add --move-outputs" in refused.stdout
+    assert all(map(is_safe, device.writes_since(before)))
+    assert "1 passed" in run_python(*suite, "--loopback=b:b_back", "--move-outputs").stdout

@@ -1,0 +1,115 @@
+"""The driver's status codes as causes and remedies."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import nidaqmx.errors
+from nidaqmx.error_codes import DAQmxErrors as Code
+
+from lgpc_protocol.errors import RigError
+
+LATE = (
+    Code.READ_NOT_COMPLETE_BEFORE_SAMP_CLK,
+    Code.WRITE_NOT_COMPLETE_BEFORE_SAMP_CLK,
+    Code.WAIT_FOR_NEXT_SAMP_CLK_DETECTED_MISSED_SAMP_CLK,
+    Code.WAIT_FOR_NEXT_SAMP_CLK_DETECTED_3_OR_MORE_SAMP_CLKS,
+    Code.WAIT_FOR_NEXT_SAMPLE_CLOCK_OR_READ_DETECTED_3_OR_MORE_MISSED_SAMP_CLKS,
+    Code.READ_NOT_COMPLETE_BEFORE_3_SAMP_CLK_EDGES,
+)
+"""Errors that only say that samples were missed, so that the next read may succeed."""
+
+NO_SINGLE_POINT = (Code.DEVICE_DOES_NOT_SUPPORT_HWTSP, Code.HW_TIMED_SINGLE_POINT_NOT_SUPPORTED_AI)
+
+_ADVICE: list[tuple[tuple[int, ...], str, str]] = [
+    (
+        (Code.INVALID_DEVICE_ID, Code.PHYSICAL_CHAN_DOES_NOT_EXIST),
+        "A device or channel of the rig file is missing",
+        "Compare its name with what NI MAX or `nilsdev` lists, and check that it is plugged in.",
+    ),
+    (
+        (
+            Code.PAL_RESOURCE_RESERVED,
+            Code.RESOURCE_ALREADY_RESERVED,
+            Code.DIG_LINES_RESERVED_OR_UNAVAILABLE,
+        ),
+        "The DAQ device is reserved by another task",
+        "Close the program that is using it: another lgpc-rt, LabVIEW or an NI MAX test panel.",
+    ),
+    (
+        (
+            Code.DEVICE_REMOVED,
+            Code.DEV_CANNOT_BE_ACCESSED,
+            Code.DEV_ABSENT_OR_UNAVAILABLE,
+            Code.DRIVER_DEVICE_GUID_NOT_FOUND_ROUTING,
+            Code.RESOURCE_NOT_IN_POOL_ROUTING,
+            Code.RUNTIME_ABORTED_ROUTING,
+            Code.PAL_TRANSFER_ABORTED,
+        ),
+        "The DAQ device is unplugged or does not answer",
+        "Check its cable and power, and switch off USB power saving.",
+    ),
+    (
+        (*LATE, Code.ACQ_STOPPED_DRIVER_CANT_XFER_DATA_FAST_ENOUGH),
+        "The loop is too late for the DAQ's sample clock",
+        "Lower `rate` in the rig file, or close other programs on the DAQ PC.",
+    ),
+    (
+        (Code.SAMPLES_NOT_YET_AVAILABLE, Code.OPERATION_TIMED_OUT),
+        "The DAQ device did not answer in time",
+        "Check its cable and power, and run its self-test in NI MAX.",
+    ),
+    (
+        (Code.WRITE_FAILED_BECAUSE_WATCHDOG_EXPIRED, Code.CANT_RESET_EXPIRED_WATCHDOG),
+        "The loop stalled, and the DAQ's watchdog expired",
+        "Find what paused the DAQ PC (sleep, updates, swapping), or lengthen `io.watchdog`.",
+    ),
+    (
+        (
+            Code.SAMP_RATE_TOO_HIGH,
+            Code.SAMPLE_RATE_NUM_CHANS_CONVERT_PERIOD_COMBO,
+            Code.RATE_TOO_FAST_FOR_HWTSP,
+        ),
+        "The DAQ device cannot sample this many channels at this rate",
+        "Lower `rate` in the rig file, or list fewer sensors.",
+    ),
+    (
+        NO_SINGLE_POINT,
+        "The DAQ device has no hardware-timed single-point mode",
+        'Set `io.clock` to "auto" or "on-demand".',
+    ),
+    (
+        (Code.MULTI_DEVS_IN_TASK,),
+        "The sensors are on devices that cannot share a clock",
+        "Wire all sensors to one device or one chassis.",
+    ),
+    (
+        (Code.INVALID_ATTRIBUTE_VALUE,),
+        "The DAQ device refuses a setting",
+        "Check `terminal`, `range` and `rate` against what the driver says it can do.",
+    ),
+]
+
+
+def explain(code: int, driver_text: str) -> RigError:
+    """The error for a negative status code, with the driver's own words."""
+    cause, remedy = next(
+        ((cause, remedy) for codes, cause, remedy in _ADVICE if code in codes),
+        ("The DAQ driver reports an error", "Run the device's self-test in NI MAX."),
+    )
+    words = " ".join(driver_text.replace(f"Status Code: {code}", "").split())
+    return RigError(f"{cause} (NI-DAQmx {code}: {words})", remedy)
+
+
+@contextmanager
+def driver_errors() -> Iterator[None]:
+    """Turn what nidaqmx raises into RigError."""
+    try:
+        yield
+    except nidaqmx.errors.DaqError as error:
+        raise explain(error.error_code, str(error)) from None
+    except (nidaqmx.errors.Error, OSError) as error:
+        raise RigError(
+            f"The NI-DAQmx driver is missing or cannot be used: {error}",
+            "Install a current NI-DAQmx (`python -m nidaqmx installdriver`), or rehearse without "
+            "hardware: `lgpc init rig-simulated`.",
+        ) from None

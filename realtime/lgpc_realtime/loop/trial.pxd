@@ -1,0 +1,44 @@
+from libc.stdint cimport int64_t
+
+from lgpc_realtime.loop.guards cimport Guards
+from lgpc_realtime.loop.ring cimport TraceRing
+from lgpc_realtime.loop.sensors cimport Sensors
+from lgpc_realtime.loop.timing cimport TimingLog
+from lgpc_realtime.vm.engine cimport Engine
+from lgpc_realtime.vm.memory cimport Arena
+
+
+cpdef enum Ending:
+    RUNNING
+    COMPLETE
+    LAW_FAILED      # the engine knows how
+    VALVE_LIMIT
+    STALLED         # a valve reached its limit during missed ticks
+    STOPPED         # by `stop`
+    HOST_SILENT
+    RIG_FAULT
+    LOOP_CLOSED
+
+
+cdef class Trial:
+    cdef Arena arena
+    cdef readonly Engine engine
+    cdef readonly TraceRing ring
+    cdef readonly TimingLog timing
+    cdef object prepared            # by the I/O back end
+    cdef int *sensors               # the rig's index of each of the engine's
+    cdef int *actuators
+    cdef int64_t lead_in, first_scored, length
+
+    cdef int64_t start              # the loop's tick that is this trial's tick 0
+    cdef int64_t tick
+    cdef int64_t stop_asked, ended
+    cdef readonly int64_t changed_ticks     # on which a guard changed a command
+    cdef readonly int limited_actuator
+
+    # Moves on to the loop's tick, and counts those between as missed.
+    cdef void move_to(self, int64_t loop_tick) noexcept nogil
+    # From the readings to the guarded commands. Anything but RUNNING ends the trial.
+    cdef Ending control(self, Sensors sensors, Guards guards) noexcept nogil
+    # What can wait until the outputs are written: the cost and the trace.
+    cdef void record(self) noexcept nogil

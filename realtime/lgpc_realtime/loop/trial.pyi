@@ -1,0 +1,35 @@
+from collections.abc import Sequence
+from enum import IntEnum
+
+from lgpc_realtime.loop.ring import TraceRing
+from lgpc_realtime.loop.timing import TimingLog
+from lgpc_realtime.vm.engine import Engine
+
+class Ending(IntEnum):
+    RUNNING = 0
+    COMPLETE = 1
+    LAW_FAILED = 2
+    VALVE_LIMIT = 3
+    STALLED = 4
+    STOPPED = 5
+    HOST_SILENT = 6
+    RIG_FAULT = 7
+    LOOP_CLOSED = 8
+
+class Trial:
+    engine: Engine
+    ring: TraceRing | None
+    timing: TimingLog
+    changed_ticks: int
+    limited_actuator: int
+    ending: Ending
+    scored_ticks: int
+    def __init__(
+        self,
+        engine: Engine,
+        sensors: Sequence[int],
+        actuators: Sequence[int],
+        prepared: object,
+        ring: TraceRing | None,
+    ) -> None: ...
+    def stop(self) -> None: ...

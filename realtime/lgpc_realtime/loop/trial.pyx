@@ -1,0 +1,71 @@
+"""One trial as the loop runs it: built on another thread, and handed over between two ticks."""
+
+from lgpc_realtime.loop.atomic cimport load, store
+from lgpc_realtime.loop.guards cimport Verdict
+from lgpc_realtime.loop.indices cimport copy_indices
+
+
+cdef class Trial:
+    """`sensors` and `actuators` give the rig's index for each of the one-law engine's."""
+
+    def __init__(self, Engine engine not None, sensors, actuators, prepared, TraceRing ring):
+        if (len(sensors), len(actuators)) != (engine.sensor_count, engine.actuator_count):
+            raise ValueError("The channels do not fit the engine.")
+        self.arena = Arena()
+        self.engine, self.prepared, self.ring, self.timing = engine, prepared, ring, TimingLog()
+        self.sensors = copy_indices(self.arena, list(sensors))
+        self.actuators = copy_indices(self.arena, list(actuators))
+        settings = engine.settings
+        self.lead_in, self.length = settings.lead_in, settings.ticks
+        self.first_scored = settings.lead_in + settings.settle
+        self.tick = -1
+
+    cdef void move_to(self, int64_t loop_tick) noexcept nogil:
+        if self.tick < 0:
+            self.start = loop_tick
+        cdef int64_t tick = min(loop_tick - self.start, self.length)
+        self.timing.missed += tick - self.tick - 1
+        self.tick = tick
+
+    cdef Ending control(self, Sensors sensors, Guards guards) noexcept nogil:
+        cdef int index, stride = self.engine.stride
+        cdef bint changed = False
+        cdef double *command
+        cdef Verdict verdict
+        for index in range(self.engine.sensor_count):
+            self.engine.sensors[index * stride] = (
+                sensors.each[self.sensors[index]].value - sensors.each[self.sensors[index]].zero)
+        self.engine.condition(self.tick)
+        if self.tick >= self.lead_in and self.engine.command():
+            return LAW_FAILED
+        for index in range(self.engine.actuator_count):
+            command = &self.engine.actuators[index * stride]
+            if self.tick >= self.lead_in:
+                verdict = guards.apply(self.actuators[index], command[0], self.start + self.tick)
+                if verdict == Verdict.OPEN_TOO_LONG or verdict == Verdict.STALLED_OPEN:
+                    self.limited_actuator = index
+                    return VALVE_LIMIT if verdict == Verdict.OPEN_TOO_LONG else STALLED
+                changed |= verdict == Verdict.CHANGED
+            # The cost and the trace see what the output did, not what the law wanted.
+            command[0] = guards.each[self.actuators[index]].command
+        self.changed_ticks += changed
+        return RUNNING
+
+    cdef void record(self) noexcept nogil:
+        if self.tick >= self.first_scored:
+            self.engine.score()
+        if self.ring is not None:
+            self.ring.record(self.engine, self.tick)
+
+    def stop(self):
+        """End it on the next tick."""
+        store(&self.stop_asked, True)
+
+    @property
+    def ending(self):
+        """Once this is not RUNNING, the outputs have been made safe and the loop has let go."""
+        return Ending(load(&self.ended))
+
+    @property
+    def scored_ticks(self):
+        return self.engine.scored_ticks

@@ -1,0 +1,81 @@
+"""A rig's channels as hosts see them, and how a trial's names find them."""
+
+from math import isclose, isfinite
+
+from lgpc_protocol.errors import InputError
+from lgpc_protocol.files.toml import suggestion
+from lgpc_protocol.messages.description import ActuatorInfo, RigInfo, SensorInfo
+from lgpc_protocol.messages.trial import TrialSettings
+from lgpc_realtime.rig.schema import NiTable, RigFile
+from lgpc_realtime.rig.wiring import wiring_of
+
+_KINDS = {"valve": "a valve", "analog": "an analog output"}
+
+
+def describe_sensors(rig: RigFile, zeros: list[float]) -> list[SensorInfo]:
+    described = []
+    for (name, sensor), zero in zip(rig.sensors.items(), zeros, strict=True):
+        low, high = [end if isfinite(end) else None for end in sensor.trip or ()] or (None, None)
+        described.append(SensorInfo(name, sensor.unit, low, high, zero))
+    return described
+
+
+def describe_actuators(rig: RigFile) -> list[ActuatorInfo]:
+    """The valves, then the analog outputs."""
+    wired: list[int] = []
+    if isinstance(rig.io, NiTable):
+        wiring = wiring_of(rig, rig.io)
+        wired += [line.actuator for line in wiring.lines]
+        wired += [output.actuator for output in wiring.analog_outputs]
+    valves = [
+        ActuatorInfo(
+            name,
+            "valve",
+            safe=float(valve.safe == "open"),
+            channels=wired.count(index) or 1,
+            min_open=valve.min_open,
+            min_closed=valve.min_closed,
+            max_open=valve.max_open,
+        )
+        for index, (name, valve) in enumerate(rig.valves.items())
+    ]
+    return valves + [
+        ActuatorInfo(name, "analog", output.safe, wired.count(index) or 1, output.min, output.max)
+        for index, (name, output) in enumerate(rig.analog_outputs.items(), len(valves))
+    ]
+
+
+def output_scales(rig: RigFile) -> list[tuple[float, float]]:
+    analog = [(output.gain, output.offset) for output in rig.analog_outputs.values()]
+    return [(1.0, 0.0)] * len(rig.valves) + analog
+
+
+def find_channels(settings: TrialSettings, rig: RigInfo) -> tuple[list[int], list[int]]:
+    """The rig's index of each of the trial's sensors and actuators."""
+    if not isclose(settings.step * rig.rate, 1, rel_tol=1e-9):
+        raise InputError(
+            f"The trial asks for {1 / settings.step:.10g} Hz, but the rig runs at "
+            f"{rig.rate:.10g} Hz.",
+            "Give trial.rate in the experiment and rate in the rig file the same value.",
+        )
+    sensors = _find("sensor", settings.sensors, [sensor.name for sensor in rig.sensors])
+    actuators = _find(
+        "actuator", [used.name for used in settings.actuators], [own.name for own in rig.actuators]
+    )
+    for used, index in zip(settings.actuators, actuators, strict=True):
+        if used.kind != (kind := rig.actuators[index].kind):
+            raise InputError(
+                f"The trial takes '{used.name}' for {_KINDS[used.kind]}, but on the rig it is "
+                f"{_KINDS[kind]}.",
+                f'Set actuators.{used.name}.kind = "{kind}" in the experiment.',
+            )
+    return sensors, actuators
+
+
+def _find(what: str, names: list[str], known: list[str]) -> list[int]:
+    for name in names:
+        if name not in known:
+            raise InputError(f"The rig has no {what} '{name}'.", suggestion(name, known))
+        if names.count(name) > 1:
+            raise InputError(f"The trial names the {what} '{name}' twice.", "Name it once.")
+    return [known.index(name) for name in names]

@@ -1,0 +1,38 @@
+"""From how a trial ended to its result."""
+
+from msgspec.structs import replace
+
+from lgpc_protocol.messages.description import ActuatorInfo
+from lgpc_protocol.messages.trial import Result
+from lgpc_realtime.loop.trial import Ending, Trial
+
+
+def result_of(trial: Trial, actuators: list[ActuatorInfo], interruption: str) -> Result:
+    """`actuators` are the trial's own. `interruption` says what ended it, if the law did not."""
+    measured = trial.engine.result(0)
+    limited = actuators[trial.limited_actuator]
+    match trial.ending:
+        case Ending.COMPLETE if not trial.scored_ticks:
+            result = Result("aborted", detail="The loop missed every scored tick.")
+        case Ending.COMPLETE | Ending.LAW_FAILED:
+            result = measured
+        case Ending.VALVE_LIMIT:
+            detail = f"The law held {limited.name} open for more than {limited.max_open:g} s."
+            result = Result("limit", detail=detail)
+        case Ending.STALLED:
+            detail = (
+                f"The loop stalled, and {limited.name} was open for over {limited.max_open:g} s."
+            )
+            result = Result("aborted", detail=detail)
+        case _:
+            # No measurement of the law, but the only account of one that was deployed.
+            result = Result("aborted", measured.terms if trial.scored_ticks else [], interruption)
+
+    timing = trial.timing.summary()
+    notes = [result.detail] if result.detail else []
+    if trial.changed_ticks:
+        notes.append(f"The rig's limits changed the command on {trial.changed_ticks} ticks.")
+    if trial.ring and trial.ring.dropped:
+        notes.append(f"{trial.ring.dropped} rows of the trace were not collected in time.")
+    trace = trial.ring.trace(timing.ticks + timing.missed) if trial.ring else None
+    return replace(result, detail=" ".join(notes), trace=trace, timing=timing)

@@ -1,0 +1,98 @@
+"""From a rig file's sensors and outputs to an NI device's physical channels."""
+
+import re
+from math import isfinite
+
+from lgpc_protocol.errors import InputError
+from lgpc_realtime.daq.ni.wiring import AnalogInput, AnalogOutput, DigitalOutput, Wiring
+from lgpc_realtime.rig.schema import NiTable, RigFile, SensorTable
+
+_FORMS = {
+    "ai": (r"ai", "Dev1/ai0"),
+    "ao": (r"ao", "Dev1/ao0, or Dev1/ao0:1 for several"),
+    "line": (r"port\d+/line", "Dev1/port0/line0, or Dev1/port0/line0:3 for several"),
+}
+# A read that blocks also keeps the loop from closing the valves.
+_LONGEST_CALL = 0.1
+
+
+def wiring_of(rig: RigFile, io: NiTable) -> Wiring:
+    """Actuators are numbered through the valves and then the analog outputs."""
+    inputs = [_input(f"sensors.{name}", sensor, io) for name, sensor in rig.sensors.items()]
+    lines = [
+        DigitalOutput(channel, index, valve.active_low, (valve.safe == "open") != valve.active_low)
+        for index, (name, valve) in enumerate(rig.valves.items())
+        for channel in _expand(f"valves.{name}.lines", valve.lines, "line")
+    ]
+    analog = []
+    for index, (name, output) in enumerate(rig.analog_outputs.items(), len(rig.valves)):
+        low, high, safe = (
+            output.gain * command + output.offset
+            for command in (output.min, output.max, output.safe)
+        )
+        analog += [
+            AnalogOutput(channel, index, min(low, high), max(low, high), safe)
+            for channel in _expand(f"analog_outputs.{name}.channels", output.channels, "ao")
+        ]
+    if io.clock == "hardware" and not inputs:
+        raise InputError('io.clock is "hardware", but there is no sensor to clock.', "Remove it.")
+    wiring = Wiring(
+        inputs,
+        lines,
+        analog,
+        actuators=len(rig.valves) + len(rig.analog_outputs),
+        rate=rig.rate,
+        clock=io.clock,
+        poll=io.poll,
+        convert_rate=io.convert_rate,
+        watchdog=io.watchdog,
+        timeout=max(min(_LONGEST_CALL, rig.host_timeout / 2), 3 / rig.rate),
+    )
+    _check_distinct(wiring.channels)
+    return wiring
+
+
+def _input(place: str, sensor: SensorTable, io: NiTable) -> AnalogInput:
+    channels = _expand(f"{place}.channel", sensor.channel or [], "ai")
+    if len(channels) > 1:
+        raise InputError(f"{place}.channel names several channels.", "Give each its own sensor.")
+    terminal, volts = sensor.terminal or io.terminal, sensor.range or io.range
+    if terminal is None:
+        raise InputError(
+            f"{place} has no terminal, and the driver's default differs from channel to channel.",
+            'Set terminal = "rse", "nrse" or "differential", there or under [io].',
+        )
+    if volts is None or not volts[0] < volts[1]:
+        raise InputError(
+            f"{place} has no input range.",
+            "Set range = [lowest, highest] in volts, there or under [io].",
+        )
+    low, high = sorted(sensor.gain * volt + sensor.offset for volt in volts)
+    if sensor.trip and any(isfinite(end) and not low < end < high for end in sensor.trip):
+        raise InputError(
+            f"{place}.trip might never be reached: the input clips at {low:g} and {high:g}.",
+            "Keep trip inside that, or widen range. For no limit on one side, write inf or -inf.",
+        )
+    return AnalogInput(channels[0], terminal, *volts)
+
+
+def _expand(place: str, names: str | list[str], kind: str) -> list[str]:
+    stem, example = _FORMS[kind]
+    if not names:
+        raise InputError(f"{place} is missing.", f"Name it like {example}.")
+    channels = []
+    for name in [names] if isinstance(names, str) else names:
+        found = re.fullmatch(rf"/?([\w-]+/{stem})(\d{{1,3}})(?::(\d{{1,3}}))?", name, re.IGNORECASE)
+        if not found:
+            raise InputError(f"{place}: '{name}' is no such channel.", f"Name it like {example}.")
+        ends = int(found[2]), int(found[3] or found[2])
+        channels += [f"{found[1]}{number}" for number in range(min(ends), max(ends) + 1)]
+    return channels
+
+
+def _check_distinct(channels: list[str]) -> None:
+    seen = set()
+    for channel in channels:
+        if channel.lower() in seen:
+            raise InputError(f"{channel} is used twice.", "Give each channel to one signal.")
+        seen.add(channel.lower())
