@@ -37,7 +37,7 @@ static __thread char error_text[200];
 __attribute__((constructor)) static void map_device(void) {
     const char *path = getenv("LGPC_STAND_IN");
     int file = path ? open(path, O_RDWR) : -1;
-    device = mmap(NULL, sizeof(Device), PROT_READ | PROT_WRITE, MAP_SHARED, file, 0);
+    device = mmap(NULL, sizeof(Device), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_POPULATE, file, 0);
     if (device == MAP_FAILED) abort();
     close(file);
 }

@@ -20,7 +20,7 @@ from lgpc_realtime.vm.engine import Engine
 
 _RING_SECONDS = 10.0
 _OWN_ENDINGS = (Ending.COMPLETE, Ending.LAW_FAILED, Ending.VALVE_LIMIT, Ending.STALLED)
-_TO_CLEAR = "Then clear the fault: `lgpc check --rig URL --clear-fault`."
+_TO_CLEAR = "Then clear the fault: `lgpc check --rig URL --clear`."
 _UNSAFE = "The loop cannot write its outputs: check that they are safe, or shut off their supply."
 
 
@@ -39,6 +39,7 @@ class Rig:
         self._zeros = Zeros(path, self._file.sensors)
         self._in_use = threading.Lock()  # by a trial, a zeroing or the clearing of a fault
         self._opening = threading.Lock()
+        self._latch = threading.Lock()
         self._latched: RigError | None = None
         self._trial: Trial | None = None
         self._link_loss: str | None = None
@@ -120,7 +121,8 @@ class Rig:
                 station.wait_for_ticks(2)
             if still := self._present_fault():
                 raise RigError(f"The fault cannot be cleared. {still.cause}", still.remedy)
-            self._latched = None
+            with self._latch:
+                self._latched = None
 
     def close(self) -> None:
         with self._opening:
@@ -192,16 +194,16 @@ class Rig:
     def _refuse_if_faulty(self) -> None:
         self._refuse_if_closed()
         if fault := self._fault():
-            raise RigError(f"The rig has a fault. {fault.cause}", fault.remedy)
+            raise RigError(f"The rig has a fault. {fault.cause}", f"{fault.remedy} {_TO_CLEAR}")
 
     def _fault(self) -> RigError | None:
         """The first cause, which stays until it is cleared."""
-        fault = self._latched = self._latched or self._present_fault()
+        with self._latch:
+            fault = self._latched = self._latched or self._present_fault()
         if fault is None:
             return None
         unsafe = self._station.hung or not self._station.loop.last_write_succeeded
-        remedy = [_UNSAFE] * unsafe + [fault.remedy, _TO_CLEAR]
-        return RigError(fault.cause, " ".join(remedy))
+        return RigError(fault.cause, f"{_UNSAFE} {fault.remedy}") if unsafe else fault
 
     def _present_fault(self) -> RigError | None:
         station = self._station

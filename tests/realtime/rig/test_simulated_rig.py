@@ -154,7 +154,7 @@ def test_a_trip_latches_and_ends_the_whole_request(start):
     trials = request(rig.rig(), gentle, violent, gentle, ticks=500)
     assert [result.status for result in run(rig, trials)] == ["ok", "aborted", "aborted"]
     assert rig.fault().startswith("Sensor s4 tripped")
-    with pytest.raises(RigError, match=r"(?s)s4 tripped.*--clear-fault"):
+    with pytest.raises(RigError, match=r"(?s)s4 tripped.*--clear"):
         run(rig, trials)
     rig.clear_fault()
     assert run(rig, request(rig.rig(), gentle, ticks=500))[0].status == "ok"
