@@ -54,7 +54,7 @@ extensions = [
         ".".join(source.relative_to(root).with_suffix("").parts),
         [path.as_posix() for path in (source, *c_files_of(source))],
         include_dirs=[REALTIME.as_posix(), GENERATED.as_posix()],
-        depends=[header.as_posix() for header in REALTIME.rglob("*.h")],
+        depends=[header.as_posix() for header in source.parent.glob("*.h")],
     )
     for root in ROOTS
     for source in sorted(root.rglob("*.pyx"))

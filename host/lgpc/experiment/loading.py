@@ -64,3 +64,11 @@ def apply_changes(data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[s
         if is_paired and key in _ALTERNATIVES:
             table.pop(_ALTERNATIVES[key], None)
     return changed
+
+
+def read_laws(path: Path) -> list[tuple[str, str]]:
+    """Each law of a file, with its place. Blank lines and # comments are skipped."""
+    lines = enumerate(read_text(path).split("\n"), 1)
+    return [
+        (line, f"{path}, line {number}") for number, line in lines if line.partition("#")[0].strip()
+    ]

@@ -8,6 +8,7 @@ from lgpc_protocol.bytecode.program import (
     Program,
     decode,
     encode,
+    instruction_count,
 )
 
 __all__ = [
@@ -20,4 +21,5 @@ __all__ = [
     "Program",
     "decode",
     "encode",
+    "instruction_count",
 ]

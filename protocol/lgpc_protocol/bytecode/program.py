@@ -77,6 +77,11 @@ def decode(bytecode: bytes) -> Program:
     return program
 
 
+def instruction_count(bytecode: bytes) -> int:
+    count: int = _HEADER.unpack_from(bytecode)[4]
+    return count
+
+
 def _body_format(constants: int, instructions: int, outputs: int) -> str:
     return f"<{constants}d{3 * instructions + outputs}H"
 

@@ -142,13 +142,14 @@ class Timing(Record, frozen=True):
     """Mean time from waking to the end of the tick's work."""
 
 
-Status = Literal["ok", "nonfinite", "diverged", "cut", "limit", "aborted"]
+Status = Literal["ok", "nonfinite", "diverged", "cut", "limit", "failed", "aborted"]
 """
 ok: the terms are the measurement.
 nonfinite: the law commanded NaN or infinity.
 diverged: the plant's signals or a cost term left the range of numbers.
 cut: ended by a `Cutoff`; the terms are lower bounds.
 limit: the law held a valve open for longer than the rig allows.
+failed: the plant could not run the law, as when a solver crashes.
 aborted: ended by something other than the law, so the trial says nothing about it.
 """
 

@@ -69,9 +69,13 @@ INLINE int any_above(vec x, double limit) {
 }
 #endif
 
+/* Not the gather instruction: microcode makes it three times slower on many processors. */
 INLINE vec gather(const double *cells, const int32_t *index) {
 #if WIDTH == 8
-    return _mm512_i32gather_pd(_mm256_load_si256((const __m256i *)index), cells, 8);
+    vec x = _mm512_set1_pd(cells[index[0]]);
+    _Pragma("GCC unroll 8") for (int i = 1; i < 8; i++)
+        x = _mm512_mask_broadcastsd_pd(x, 1 << i, _mm_load_sd(cells + index[i]));
+    return x;
 #elif WIDTH == 4
     return (vec){cells[index[0]], cells[index[1]], cells[index[2]], cells[index[3]]};
 #elif WIDTH == 2

@@ -1,0 +1,66 @@
+"""The `lgpc` command. A command imports what it needs only when it runs."""
+
+import os
+import signal
+import sys
+from types import FrameType
+
+import typer
+
+from lgpc.cli import check, deploy, evaluate, export, init, learn, report, show
+from lgpc_protocol.errors import LgpcError
+
+app = typer.Typer(
+    help="Linear genetic programming control: find a control law by trying laws on a plant.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.command()(init.init)
+app.command()(learn.learn)
+app.command()(learn.resume)
+app.command("eval")(evaluate.evaluate)
+app.command()(learn.scan)
+app.command()(show.show)
+app.command()(report.report)
+app.command()(export.export)
+app.command()(check.check)
+app.command()(deploy.deploy)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"lgpc {version('lgpc')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: bool = typer.Option(
+        False, "--version", help="Show the version.", callback=_print_version, is_eager=True
+    ),
+) -> None:
+    pass
+
+
+def _interrupt(_signal: int, _frame: FrameType | None) -> None:
+    raise KeyboardInterrupt
+
+
+def main() -> None:
+    signal.signal(signal.SIGTERM, _interrupt)
+    # The host's matrices are small, and idle BLAS threads would spin on the simulator's cores.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="lgpc")
+    except LgpcError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(error.exit_status)
+    except KeyboardInterrupt:
+        sys.exit(130)

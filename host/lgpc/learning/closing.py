@@ -1,0 +1,151 @@
+"""Chooses, prunes and checks the winner, once the search has stopped.
+
+Each procedure yields batches and finds their results filled in when it goes on. It depends on
+nothing else, so that it can be replayed from the stored batches.
+"""
+
+import math
+from collections.abc import Generator, Sequence
+from statistics import fmean, variance
+
+from lgpc.search.interface import Problem, Search
+from lgpc.search.pruning import shortcuts
+from lgpc.store.records import Batch, Purpose, Trial, Winner
+from lgpc_protocol.bytecode import decode, encode
+
+Closing = Generator[Batch, None, Winner | None]
+
+CHECK_REFINEMENT = 4
+_MOST_CONTENDERS = 48
+_PRUNING_TOLERANCE = 0.005
+_CHECKS_PER_PRUNING = 8
+_RACERS = 4
+_RACING_SHARE = 0.4
+
+
+def allowance_for(budget: int, problem: Problem, search: Search) -> int:
+    """How many of the budget's trials to keep back for the closing."""
+    least = 1 + problem.experiment.cost.needs_unforced
+    if problem.noisy:
+        wanted = min(round(0.15 * budget), 120 if search.refines_winner else 30)
+    else:
+        wanted = min(budget // 25, 400) if search.refines_winner else least
+    return max(0, min(max(wanted, least), budget - 2))
+
+
+def close(problem: Problem, search: Search, allowance: int) -> Closing:
+    contenders = search.contenders()
+    if not contenders:
+        return None
+    if problem.noisy:
+        return (yield from _by_repeats(problem, search, contenders, allowance))
+    return (yield from _by_finer_step(problem, search, contenders, allowance))
+
+
+def _by_finer_step(
+    problem: Problem, search: Search, contenders: list[Trial], allowance: int
+) -> Closing:
+    baselines = [problem.baseline() for _ in range(problem.experiment.cost.needs_unforced)]
+    allowance -= len(baselines)
+    if allowance < 1:
+        return _winner([contenders[0]])
+    contenders = contenders[: min(_MOST_CONTENDERS, max(1, allowance // 3))]
+    checks = [_again(trial, "check") for trial in contenders]
+    yield Batch([*baselines, *checks], refinement=CHECK_REFINEMENT)
+    allowance -= len(checks)
+    best, check = min(zip(contenders, checks, strict=True), key=lambda pair: pair[1].rank())
+    if not search.refines_winner or check.cost is None:
+        return _winner([best], check.cost)
+
+    # Both costs must hold, so that pruning does not lean on one sample rate either.
+    highest, highest_checked = (
+        trial.rank() + _PRUNING_TOLERANCE * abs(trial.rank()) for trial in (best, check)
+    )
+    while allowance >= 2:
+        laws = shortcuts(decode(best.law))[: allowance - 1 - allowance // 4]
+        pruned = [Trial(encode(law), "pruning", (best.number,), purpose="select") for law in laws]
+        if pruned:
+            yield Batch(pruned)
+        allowance -= len(pruned)
+        holding = [trial for trial in pruned if trial.rank() <= highest]
+        holding = holding[: min(_CHECKS_PER_PRUNING, allowance)]
+        checks = [_again(trial, "check") for trial in holding]
+        if checks:
+            yield Batch(checks, refinement=CHECK_REFINEMENT)
+        allowance -= len(checks)
+        held = [it for it in zip(holding, checks, strict=True) if it[1].rank() <= highest_checked]
+        if not held:
+            break
+        best, check = min(held, key=lambda pair: (pair[0].size, pair[1].rank()))
+    return _winner([best], check.cost)
+
+
+def _by_repeats(
+    problem: Problem, search: Search, contenders: list[Trial], allowance: int
+) -> Closing:
+    """Race the contenders, then measure the winner afresh, so that luck is not reported."""
+    racing = int(_RACING_SHARE * allowance) if search.refines_winner else 0
+    field: dict[bytes, list[Trial]] = {}
+    for trial in contenders[: min(_RACERS + racing // 12, racing // 2)]:
+        field.setdefault(search.simplified(trial.law), [trial])
+    results = [contenders[0]]
+    while field and racing >= len(field):
+        # Each round halves the field, and takes a like share of the trials.
+        repeats = max(1, min(racing, 2 * racing // 3 + 1) // len(field)) if len(field) > 1 else 1
+        batch = [
+            Trial(law, "repeat", (trials[0].number,), purpose="select")
+            for _ in range(repeats)
+            for law, trials in field.items()
+        ]
+        yield Batch(batch)
+        racing, allowance = racing - len(batch), allowance - len(batch)
+        for trial in batch:
+            field[trial.law].append(trial)
+        ranked = sorted(field.items(), key=lambda item: fmean(map(Trial.rank, item[1][1:])))
+        if all(trial.cost is not None for trial in ranked[0][1]):
+            results = ranked[0][1][1:]
+        field = dict(ranked[: len(ranked) // 2]) if len(ranked) > 3 else {}
+
+    # Unforced trials lie evenly among the repeats, so that drift cancels.
+    cost = problem.experiment.cost
+    unforced_count = round(0.4 * allowance) if cost.needs_unforced else 0
+    places = {int((index + 0.5) * allowance / unforced_count) for index in range(unforced_count)}
+    fresh = [
+        problem.baseline() if index in places else _again(results[0], "check")
+        for index in range(allowance)
+    ]
+    if fresh:
+        yield Batch(fresh)
+    repeated = [trial for trial in fresh if trial.purpose == "check"]
+    unforced = [trial for trial in fresh if trial.purpose == "baseline" and trial.status == "ok"]
+    failed = not repeated or any(trial.cost is None for trial in repeated)
+    if failed or (cost.needs_unforced and not unforced):
+        return _winner(results)
+    terms = _mean_terms(repeated)
+    reference = _mean_terms(unforced) if unforced else [math.nan] * len(terms)
+    scatters = [
+        [cost.total(trial.terms, reference) for trial in repeated],
+        *([[cost.total(terms, trial.terms) for trial in unforced]] if unforced else []),
+    ]
+    error = None
+    if all(len(scatter) > 1 and all(map(math.isfinite, scatter)) for scatter in scatters):
+        error = math.sqrt(sum(variance(scatter) / len(scatter) for scatter in scatters))
+    return _winner(results, cost.total(terms, reference), error, len(repeated))
+
+
+def _winner(
+    trials: Sequence[Trial],
+    checked: float | None = None,
+    error: float | None = None,
+    repeats: int = 0,
+) -> Winner:
+    cost = fmean(map(Trial.rank, trials))
+    return Winner(trials[0].number, cost, _mean_terms(trials), checked, error, repeats)
+
+
+def _mean_terms(trials: Sequence[Trial]) -> tuple[float, ...]:
+    return tuple(map(fmean, zip(*(trial.terms for trial in trials), strict=True)))
+
+
+def _again(trial: Trial, purpose: Purpose) -> Trial:
+    return Trial(trial.law, "repeat", (trial.number,), purpose=purpose)

@@ -1,0 +1,99 @@
+"""Runs a campaign's batches on a plant until it is over."""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+from lgpc.experiment.compiled import CompiledExperiment
+from lgpc.learning.campaign import Campaign
+from lgpc.store.records import Batch, Trial
+from lgpc.trials.jobs import job_for
+from lgpc.trials.runner import Finished, Order, Runner
+from lgpc_protocol.bytecode import encode
+from lgpc_protocol.messages.trial import Cutoff, Recording
+
+_WINDOW_TICKS = 2048
+_CHECK_WINDOW_TICKS = 20_000
+
+
+class _UnderWay(NamedTuple):
+    batch: Batch
+    trials: list[Trial]
+    results: Iterator[Finished]
+
+
+class Driver:
+    def __init__(self, campaign: Campaign, runner: Runner) -> None:
+        self._campaign = campaign
+        self._runner = runner
+        self._experiments: dict[int, CompiledExperiment] = {}
+        self._trace_bytes = campaign.store.trace_bytes()
+
+    def run(self, on_results: Callable[[], None]) -> None:
+        campaign = self._campaign
+        under_way = deque(self._start(batch) for batch in campaign.pending)
+        while True:
+            while batch := campaign.propose():
+                under_way.append(self._start(batch))
+            if not under_way:
+                return
+            batch, trials, results = under_way.popleft()
+            for chunk in _baseline_first(results, trials):
+                campaign.record(batch, [(trials[position], result) for position, result in chunk])
+                self._trace_bytes += sum(len(it.trace.values) for _, it in chunk if it.trace)
+                on_results()
+
+    def _start(self, batch: Batch) -> _UnderWay:
+        store, trials = self._campaign.store, batch.waiting
+        if batch.refinement not in self._experiments:
+            self._experiments[batch.refinement] = store.experiment.refined(batch.refinement)
+        experiment = self._experiments[batch.refinement]
+        order = Order(
+            experiment,
+            store.info.identity,
+            [str(trial.number) for trial in trials],
+            [job_for(experiment, trial.law, trial.number) for trial in trials],
+            self._recording(batch, experiment),
+            self._cutoff(batch),
+        )
+        return _UnderWay(batch, trials, self._runner.start(order))
+
+    def _recording(self, batch: Batch, experiment: CompiledExperiment) -> Recording | None:
+        """A simulation can be run again for its signals. Anything else keeps a window of them."""
+        settings = experiment.settings
+        first = settings.ticks - settings.scored
+        if self._campaign.store.info.rig is not None or experiment.is_external:
+            if batch.closing:
+                return Recording(first, 1, _CHECK_WINDOW_TICKS)
+            if self._trace_bytes < experiment.file.report.signals_megabytes * 1e6:
+                return Recording(first, 1, _WINDOW_TICKS)
+        return Recording(first, 1, _WINDOW_TICKS) if batch.probed else None
+
+    def _cutoff(self, batch: Batch) -> Cutoff | None:
+        problem = self._campaign.problem
+        if batch.cutoff is None or problem.noisy or not problem.experiment.file.search.cut_short:
+            return None
+        total = problem.experiment.cost.lower_bound(self._campaign.ledger.baselines[1].terms)
+        return None if total is None else Cutoff(encode(total), batch.cutoff)
+
+
+def _baseline_first(chunks: Iterator[Finished], trials: list[Trial]) -> Iterator[Finished]:
+    """Parallel trials finish in any order, but each is scored against the baselines before it."""
+    baselines = deque(index for index, trial in enumerate(trials) if trial.purpose == "baseline")
+    held: Finished = []
+    done: set[int] = set()
+    for chunk in chunks:
+        ready, waiting = [], []
+        for item in sorted([*held, *chunk], key=lambda item: item[0]):
+            position = item[0]
+            is_next = bool(baselines) and position == baselines[0]
+            if not baselines or position < baselines[0] or (is_next and len(done) == position):
+                ready.append(item)
+                done.add(position)
+                if is_next:
+                    baselines.popleft()
+            else:
+                waiting.append(item)
+        held = waiting
+        if ready:
+            yield ready

@@ -1,0 +1,41 @@
+"""Finds the best periodic forcing that a scan has measured for a run's problem."""
+
+from contextlib import suppress
+from pathlib import Path
+
+from lgpc.search.scan import Grid
+from lgpc.store.database import FILE_NAME
+from lgpc.store.reader import RunReader
+from lgpc.store.records import Periodic
+from lgpc_protocol.errors import LgpcError
+
+_SAME_PROBLEM = ("plant", "trial", "actuators", "cost")
+
+
+def periodic_of(scan: RunReader) -> Periodic | None:
+    winner = scan.info.outcome and scan.info.outcome.winner
+    trial = scan.trial(winner.trial) if winner else None
+    if not winner or trial is None:
+        return None
+    parameters = Grid(scan.experiment).parameters_of(trial)
+    return Periodic(scan.law_text(trial), parameters, winner.cost, winner.checked, winner.terms)
+
+
+def periodic_for(run: RunReader) -> Periodic | None:
+    """From the newest finished scan beside the run, or else as noted when the run ended."""
+    if run.info.kind == "scan":
+        return periodic_of(run)
+    found: list[tuple[float, Periodic]] = []
+    for database in Path(run.folder).absolute().parent.glob(f"*/{FILE_NAME}"):
+        with suppress(LgpcError), RunReader(database.parent) as other:
+            if other.info.kind == "scan" and _same_problem(run, other):
+                if periodic := periodic_of(other):
+                    found.append((other.info.created, periodic))
+    return max(found, key=lambda item: item[0])[1] if found else run.info.periodic
+
+
+def _same_problem(one: RunReader, other: RunReader) -> bool:
+    return (one.info.rig is None) == (other.info.rig is None) and all(
+        getattr(one.experiment.file, section) == getattr(other.experiment.file, section)
+        for section in _SAME_PROBLEM
+    )

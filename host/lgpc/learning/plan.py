@@ -1,0 +1,91 @@
+"""What a run will do: its problem, its search and its budget."""
+
+import os
+import secrets
+from collections.abc import Sequence
+from pathlib import Path
+
+from lgpc.experiment import schema
+from lgpc.experiment.compiled import CompiledExperiment
+from lgpc.experiment.loading import read_laws
+from lgpc.search.default import DefaultSearch
+from lgpc.search.interface import Problem, Search
+from lgpc.search.paper import PaperSearch, RandomSearch
+from lgpc.search.scan import ScanSearch
+from lgpc.store.reader import RunReader
+
+TRIALS_BETWEEN_BASELINES = 12
+
+_SEARCHES: dict[schema.Method, type[DefaultSearch | PaperSearch]] = {
+    "default": DefaultSearch,
+    "paper": PaperSearch,
+    "random": RandomSearch,
+}
+_PAPER_GENERATIONS = 50
+_LAWS_FROM_A_RUN = 12
+_BUDGET, _PYTHON_BUDGET, _SLOW_BUDGET = 25_000, 1000, 200
+_SIMULATED_TICK_SECONDS, _PYTHON_SECONDS, _COMMAND_SECONDS = 15e-9, 0.1, 10.0
+
+
+def problem_of(experiment: CompiledExperiment, *, on_rig: bool) -> Problem:
+    plant = experiment.file.plant
+    real_time = on_rig or isinstance(plant, schema.AhmedPlant | schema.RigPlant)
+    if real_time:
+        seconds = experiment.trial_time
+    elif isinstance(plant, schema.PythonPlant):
+        seconds = _PYTHON_SECONDS
+    elif isinstance(plant, schema.CommandPlant):
+        seconds = _COMMAND_SECONDS
+    else:
+        seconds = experiment.settings.ticks * _SIMULATED_TICK_SECONDS
+    return Problem(experiment, on_rig or experiment.is_noisy, real_time, seconds)
+
+
+def search_for(problem: Problem, kind: str) -> Search:
+    if kind == "scan":
+        return ScanSearch(problem)
+    return _SEARCHES[problem.experiment.file.search.method](problem)
+
+
+def resolved(problem: Problem) -> CompiledExperiment:
+    """The experiment with a seed, and with a limit if it names none."""
+    settings, plant = problem.experiment.file.search, problem.experiment.file.plant
+    changes = {"search.seed": secrets.randbelow(10**6) if settings.seed is None else settings.seed}
+    if (settings.budget, settings.time_budget, settings.generations) == (None, None, None):
+        if problem.real_time or isinstance(plant, schema.CommandPlant):
+            changes["search.budget"] = _SLOW_BUDGET
+        elif isinstance(plant, schema.PythonPlant):
+            changes["search.budget"] = _PYTHON_BUDGET
+        elif settings.method == "paper":
+            changes["search.generations"] = _PAPER_GENERATIONS
+        else:
+            changes["search.budget"] = _BUDGET
+    return problem.experiment.changed(changes)
+
+
+def limit_changes(budget: int | None, time_budget: float | None) -> dict[str, object]:
+    """Limits that are given for one run replace all those of its experiment."""
+    if budget is None and time_budget is None:
+        return {}
+    return {"search.budget": budget, "search.time_budget": time_budget, "search.generations": None}
+
+
+def starting_from(
+    experiment: CompiledExperiment, starts: Sequence[str | Path]
+) -> CompiledExperiment:
+    """The experiment with more laws to begin from: each a law, a file of laws or a run."""
+    laws: list[tuple[str, str]] = []
+    for start in starts:
+        if os.path.isdir(start):  # noqa: PTH112 (Path raises for a law too long to be a name)
+            with RunReader(Path(start)) as run:
+                winner = run.info.outcome and run.info.outcome.winner
+                best = [run.trial(winner.trial)] if winner else []
+                trials = [*best, *run.front()[::-1], *run.best_trials(_LAWS_FROM_A_RUN)]
+                texts = dict.fromkeys(run.law_text(trial) for trial in trials if trial)
+                laws += [(text, f"A law of {start}") for text in list(texts)[:_LAWS_FROM_A_RUN]]
+        elif isinstance(start, Path) or os.path.isfile(start):  # noqa: PTH113
+            laws += read_laws(Path(start))
+        else:
+            laws.append((start, "--start"))
+    given = [experiment.format_law(experiment.parse_law(*law)) for law in laws]
+    return experiment.changed({"search.start": [*experiment.file.search.start, *given]})

@@ -1,0 +1,31 @@
+"""When a search should stop: its budgets, and the paper's three rules."""
+
+import math
+
+from lgpc.experiment.schema import SearchSection
+from lgpc.store.records import Trial
+
+
+class StopRules:
+    def __init__(self, settings: SearchSection) -> None:
+        self._settings = settings
+        self._best = math.inf
+        self._best_at_improvement = math.inf
+        self._improved_in = 0
+
+    def note(self, trial: Trial) -> None:
+        if trial.cost is None or trial.cost >= self._best:
+            return
+        self._best, before = trial.cost, self._best_at_improvement
+        if before == math.inf or before - trial.cost > self._settings.min_improvement * abs(before):
+            self._best_at_improvement, self._improved_in = trial.cost, trial.generation
+
+    def reason(self, generations_done: int) -> str | None:
+        settings = self._settings
+        if settings.target is not None and self._best <= settings.target:
+            return "the target cost was reached"
+        if settings.generations is not None and generations_done >= settings.generations:
+            return f"{settings.generations} generations are done"
+        if settings.stagnation and generations_done - self._improved_in >= settings.stagnation:
+            return f"the cost has not improved for {settings.stagnation} generation(s)"
+        return None

@@ -1,0 +1,85 @@
+"""Where a run stands: its best law, and what to compare it with."""
+
+from typing import Any, NamedTuple
+
+from lgpc.learning.periodic import periodic_for
+from lgpc.store.reader import RunReader
+from lgpc.store.records import Periodic, Trial, Winner
+
+_STEP_SENSITIVITY = 0.05
+
+
+class Summary(NamedTuple):
+    trials: int
+    finished: bool
+    reason: str
+    best: Winner | None
+    """Of an unfinished run, the best single trial so far, unchecked."""
+    best_trial: Trial | None
+    law: str
+    unforced: float | None
+    periodic: Periodic | None
+    warnings: list[str]
+
+
+def summarise(run: RunReader) -> Summary:
+    outcome, baseline = run.info.outcome, run.trial(1)
+    best = outcome.winner if outcome else None
+    if outcome is None:
+        for trial in run.best_trials(1):
+            best = Winner(trial.number, trial.rank(), trial.terms)
+    best_trial = run.trial(best.trial) if best else None
+    return Summary(
+        trials=run.trial_count(),
+        finished=outcome is not None,
+        reason=outcome.reason if outcome else "",
+        best=best,
+        best_trial=best_trial,
+        law=run.law_text(best_trial) if best_trial else "",
+        unforced=outcome.unforced if outcome else baseline and baseline.cost,
+        periodic=periodic_for(run),
+        warnings=_warnings(run, best) if outcome else [],
+    )
+
+
+def as_json(run: RunReader, summary: Summary) -> dict[str, Any]:
+    best, periodic = summary.best, summary.periodic
+    document: dict[str, Any] = {
+        "run": str(run.folder),
+        "trials": summary.trials,
+        "finished": summary.finished,
+        "seed": run.experiment.file.search.seed,
+        "best": best
+        and {
+            "law": summary.law,
+            "J": best.cost,
+            "J_checked": best.checked,
+            "standard_error": best.standard_error,
+            "terms": dict(zip(run.experiment.cost.names, best.terms, strict=True)),
+        },
+        "J_unforced": summary.unforced,
+        "warnings": summary.warnings,
+    }
+    if run.info.kind == "learn":
+        document["periodic"] = periodic and {
+            "law": periodic.law,
+            "J": periodic.cost,
+            "J_checked": periodic.checked,
+            **periodic.parameters,
+        }
+    elif best and periodic:
+        document["best"] |= periodic.parameters
+    return document
+
+
+def _warnings(run: RunReader, best: Winner | None) -> list[str]:
+    if best is None:
+        return ["No law gave a cost."]
+    if best.checked is None:
+        return ["The winner is unchecked: its check failed, or the budget left no trial for one."]
+    if not run.is_noisy and abs(best.checked - best.cost) > _STEP_SENSITIVITY * abs(best.cost):
+        return [
+            f"The winner's cost moves from {best.cost:.4g} to {best.checked:.4g} at a finer step, "
+            "so it depends on the sample rate. Trust J_checked, or shorten trial.step."
+        ]
+    return []

@@ -1,0 +1,1 @@
+"""Searches. Each only proposes laws and hears their costs."""

@@ -1,0 +1,7 @@
+"""The default search."""
+
+from lgpc.search.paper import PaperSearch
+
+
+class DefaultSearch(PaperSearch):
+    pass

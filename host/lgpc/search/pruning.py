@@ -1,0 +1,30 @@
+"""Smaller versions of a law."""
+
+from lgpc.formula.assembler import assemble
+from lgpc.formula.code import Code, Operand, disassemble
+from lgpc_protocol.bytecode import ARITY, STATEFUL, Program
+
+
+def with_result(code: Code, index: int, value: Operand) -> Code:
+    """The code with every use of instruction `index` reading `value` instead."""
+    register = code.inputs + index
+
+    def swap(operand: Operand) -> Operand:
+        return value if type(operand) is int and operand == register else operand
+
+    return Code(
+        code.inputs,
+        [(op, swap(a), swap(b)) for op, a, b in code.steps],
+        [swap(output) for output in code.outputs],
+    )
+
+
+def shortcuts(program: Program) -> list[Program]:
+    """Each way to skip one instruction in favour of an operand, smallest result first."""
+    code = disassemble(program)
+    smaller = {
+        assemble(with_result(code, index, operand)): None
+        for index, (op, a, b) in enumerate(code.steps)
+        for operand in ((a, b) if ARITY[op] == 2 and op not in STATEFUL else (a,))
+    }
+    return sorted(smaller, key=lambda shortcut: len(shortcut.instructions))

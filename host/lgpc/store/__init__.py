@@ -1,0 +1,1 @@
+"""The run folder: the only memory of a run."""

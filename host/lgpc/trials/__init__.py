@@ -1,0 +1,1 @@
+"""Runs trials on a plant, wherever it is."""

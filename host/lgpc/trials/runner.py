@@ -1,0 +1,29 @@
+"""What every way of running trials offers."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, Protocol
+
+from lgpc.experiment.compiled import CompiledExperiment
+from lgpc_protocol.messages.trial import Cutoff, Job, Recording, Result
+
+Notify = Callable[[str], None]
+Finished = list[tuple[int, Result]]
+"""Results, each with the position of its job in the order."""
+
+
+class Order(NamedTuple):
+    experiment: CompiledExperiment
+    run: str
+    """With a label, this names one trial for ever, so that it is never run twice."""
+    labels: list[str]
+    jobs: list[Job]
+    recording: Recording | None = None
+    cutoff: Cutoff | None = None
+
+
+class Runner(Protocol):
+    def start(self, order: Order) -> Iterator[Finished]:
+        """Begin the work if it can go on in the background, and yield results as they come.
+
+        What is yielded is stored before the next is asked for. No result is `aborted`.
+        """
