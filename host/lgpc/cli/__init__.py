@@ -9,6 +9,7 @@ import typer
 
 from lgpc.cli import check, deploy, evaluate, export, init, learn, report, show
 from lgpc_protocol.errors import LgpcError
+from lgpc_protocol.version import SOFTWARE
 
 app = typer.Typer(
     help="Linear genetic programming control: find a control law by trying laws on a plant.",
@@ -31,9 +32,7 @@ app.command()(deploy.deploy)
 
 def _print_version(asked: bool) -> None:
     if asked:
-        from importlib.metadata import version
-
-        print(f"lgpc {version('lgpc')}")
+        print(SOFTWARE)
         raise typer.Exit
 
 

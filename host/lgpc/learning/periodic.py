@@ -28,9 +28,9 @@ def periodic_for(run: RunReader) -> Periodic | None:
     found: list[tuple[float, Periodic]] = []
     for database in Path(run.folder).absolute().parent.glob(f"*/{FILE_NAME}"):
         with suppress(LgpcError), RunReader(database.parent) as other:
-            if other.info.kind == "scan" and _same_problem(run, other):
-                if periodic := periodic_of(other):
-                    found.append((other.info.created, periodic))
+            is_match = other.info.kind == "scan" and _same_problem(run, other)
+            if is_match and (periodic := periodic_of(other)):
+                found.append((other.info.created, periodic))
     return max(found, key=lambda item: item[0])[1] if found else run.info.periodic
 
 

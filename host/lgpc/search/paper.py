@@ -69,7 +69,7 @@ class PaperSearch(Search):
                 self._parents, self._current = sorted(self._current, key=Trial.rank), []
 
     def contenders(self) -> list[Trial]:
-        """The paper takes the best of the last generation, which under noise is not the best ever."""
+        """The best of the last generation, as in the paper. Under noise it is not the best ever."""
         latest = [*self._parents, *self._current]
         return [trial for trial in sorted(latest, key=Trial.rank)[:1] if trial.cost is not None]
 

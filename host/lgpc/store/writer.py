@@ -5,7 +5,6 @@ import sqlite3
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
-from importlib.metadata import version
 from itertools import count
 from pathlib import Path
 from typing import Literal
@@ -17,6 +16,7 @@ from lgpc.store.database import FILE_NAME, SCHEMA, connect, explained
 from lgpc.store.reader import COLUMNS, RunReader
 from lgpc.store.records import Batch, RunInfo, Trial
 from lgpc_protocol.errors import InputError, LgpcError
+from lgpc_protocol.version import VERSION
 
 _RUNS = Path("runs")
 _LOCK_NAME = "lock"
@@ -53,7 +53,7 @@ class RunWriter(RunReader):
             name=experiment.name,
             experiment=experiment.as_data(),
             folder=str(experiment.folder),
-            software=version("lgpc"),
+            software=VERSION,
             created=time.time(),
             rig=rig,
         )
