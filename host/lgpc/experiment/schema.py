@@ -150,7 +150,9 @@ class ScanSection(Table, frozen=True):
 
 class ReportSection(Table, frozen=True):
     define: dict[str, Formula] = field(default_factory=dict)
+    signals: list[str] | None = None
     series: list[list[str]] = field(default_factory=list)
+    series_until: Formula | None = None
     portraits: list[tuple[str, str]] = field(default_factory=list)
     units: dict[str, str] = field(default_factory=dict)
     signals_megabytes: NonNegative = 200.0

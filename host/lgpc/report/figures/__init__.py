@@ -1,0 +1,1 @@
+"""The figures, by subject. A function returns None when the run has nothing for it to show."""
