@@ -1,8 +1,11 @@
 """Results go to standard output, and everything else to standard error."""
 
 import sys
+from pathlib import Path
 
 import msgspec
+
+from lgpc_protocol.errors import InputError
 
 
 def print_json(document: object) -> None:
@@ -12,6 +15,21 @@ def print_json(document: object) -> None:
 
 def notice(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
+
+
+def write_new_file(path: Path, content: bytes) -> None:
+    """Never replaces a file, and leaves no half of one."""
+    created = False
+    try:
+        with path.open("xb") as file:
+            created = True
+            file.write(content)
+    except OSError as error:
+        if created:
+            path.unlink()
+        remedy = "Remove it first, or give another name." if path.exists() else "Give another path."
+        raise InputError(f"Cannot write {path}: {error.strerror}.", remedy) from None
+    print(f"Wrote {path}")
 
 
 def duration(seconds: float) -> str:

@@ -1,0 +1,35 @@
+"""Small experiments, run on the batch simulator in this process."""
+
+import tomllib
+from pathlib import Path
+
+import numpy as np
+
+from lgpc.experiment.compiled import CompiledExperiment
+from lgpc.trials.traces import signals_of
+from lgpc_protocol.bytecode import encode
+from lgpc_protocol.messages.requests import Run
+from lgpc_protocol.messages.trial import Job, Recording
+from lgpc_realtime.batch.simulator import Simulator
+
+
+def experiment_from(text, name="test"):
+    return CompiledExperiment(tomllib.loads(text), name, Path())
+
+
+def simulate(settings, jobs, *, threads=1, kernel=None, traced=False, cutoff=None):
+    """A job may be just a program."""
+    jobs = [job if isinstance(job, Job) else Job(encode(job)) for job in jobs]
+    recording = Recording(0, 1, settings.ticks) if traced else None
+    with Simulator(threads, kernel) as simulator:
+        return simulator.run(Run("test", settings, jobs, recording, cutoff))
+
+
+def named_signals(experiment, result):
+    return dict(zip(experiment.signals.all, signals_of(result.trace), strict=True))
+
+
+def bits(values):
+    """For comparing numbers exactly: the two zeros differ, and all NaNs are equal."""
+    values = np.asarray(values, np.float64)
+    return np.where(np.isnan(values), np.nan, values).view(np.uint64).tolist()
