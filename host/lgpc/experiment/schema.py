@@ -129,6 +129,7 @@ class SearchSection(PaperSection, frozen=True):
         default_factory=lambda: ["+", "-", "*", "/", "sin", "cos", "tanh", "ln"]
     )
     start: list[str] = field(default_factory=list)
+    batch: Annotated[int, Meta(ge=1, le=limits.JOBS)] | None = None
     cut_short: bool = True
     without: list[Literal["novelty", "tuning", "scaling", "niches", "blending", "prediction"]] = (
         field(default_factory=list)

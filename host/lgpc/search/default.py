@@ -1,7 +1,0 @@
-"""The default search."""
-
-from lgpc.search.paper import PaperSearch
-
-
-class DefaultSearch(PaperSearch):
-    pass

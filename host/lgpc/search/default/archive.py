@@ -1,0 +1,83 @@
+"""The laws worth breeding from: the best of each niche, in order of merit."""
+
+import math
+from collections import Counter
+from random import Random
+
+from lgpc.formula.code import Code, disassemble
+from lgpc.store.records import Trial
+from lgpc_protocol.bytecode import decode
+
+_CAPACITY = 120
+_SIZE_PENALTY = 0.0005
+"""Of what is at stake, for each instruction."""
+_RANK_SCALES = (1.5, 6, 24)
+
+
+class Member:
+    """A law, with all its measurements."""
+
+    __slots__ = ("_code", "costs", "merit", "niche", "sizes", "trial")
+
+    def __init__(self, trial: Trial, niche: int) -> None:
+        self.trial = trial
+        self.niche = niche
+        self.costs = [trial.rank()]
+        self.merit = trial.rank()
+        self.sizes: list[float] | None = None
+        """The root mean square of each register on the probe, once it has been needed."""
+        self._code: Code | None = None
+
+    @property
+    def code(self) -> Code:
+        if self._code is None:
+            self._code = disassemble(decode(self.trial.law))
+        return self._code
+
+
+class Archive:
+    def __init__(self, per_niche: int) -> None:
+        self.members: list[Member] = []
+        self.unforced = math.nan
+        self._per_niche = per_niche
+        self._by_law: dict[bytes, Member] = {}
+        self._scatters: list[float] = []
+
+    @property
+    def threshold(self) -> float | None:
+        """The cost that a law must beat to get in."""
+        return self.members[-1].merit if len(self.members) == _CAPACITY else None
+
+    def add(self, trial: Trial, niche: int) -> None:
+        member = self._by_law.get(trial.law)
+        if member is not None:
+            if trial.cost is not None and math.isfinite(member.costs[-1]):
+                self._scatters.append(abs(trial.cost - member.costs[-1]))
+            member.costs.append(trial.rank())
+        elif trial.cost is not None:
+            self._by_law[trial.law] = Member(trial, niche)
+
+    def sort(self) -> None:
+        """Rank what was added. A law measured once must be better by the noise to lead."""
+        recent = sorted(self._scatters[-31:])
+        noise = recent[len(recent) // 2] if recent else 0.0
+        for member in self._by_law.values():
+            cost = sum(member.costs) / len(member.costs)
+            at_stake = min(abs(cost), abs(self.unforced - cost))
+            member.merit = (
+                cost
+                + noise / math.sqrt(len(member.costs))
+                + _SIZE_PENALTY * at_stake * member.trial.size
+            )
+        self.members, crowd = [], Counter[int]()
+        for member in sorted(self._by_law.values(), key=lambda it: it.merit):
+            if crowd[member.niche] < self._per_niche and member.merit < math.inf:
+                crowd[member.niche] += 1
+                self.members.append(member)
+        del self.members[_CAPACITY:]
+        self._by_law = {member.trial.law: member for member in self.members}
+
+    def parent(self, random: Random) -> Member:
+        """Mostly one of the leaders, but now and then from far down the list."""
+        rank = int(random.expovariate(1 / random.choice(_RANK_SCALES)))
+        return self.members[rank % len(self.members)]

@@ -1,0 +1,162 @@
+"""A law being bred, and the pieces that can be built into it at a fitting size."""
+
+import math
+from random import Random
+
+import numpy as np
+
+from lgpc.formula.code import Code, Operand
+from lgpc.formula.parser import LAW_OPERATORS
+from lgpc.search.default.tidy import rounded
+from lgpc.search.interface import Problem
+from lgpc.search.probe import Probe
+from lgpc_protocol.bytecode import ARITY, STATEFUL, Op
+
+# Plain ints are much quicker than an enum's members.
+ADD, SUB, MUL = Op.ADD.value, Op.SUB.value, Op.MUL.value
+Sized = tuple[Operand, float]
+"""A value, and about how large it is."""
+
+_LONGEST_MEMORY_TICKS = 300
+
+
+def log_uniform(random: Random, low: float, high: float) -> float:
+    return low * (high / low) ** random.random()
+
+
+def signed(random: Random, low: float, high: float) -> float:
+    return log_uniform(random, low, high) * (1 if random.random() < 0.5 else -1)
+
+
+class Materials:
+    """What laws are made of: the inputs with their measured sizes, and the operators."""
+
+    def __init__(self, problem: Problem, probe: Probe, *, scaled: bool) -> None:
+        experiment = problem.experiment
+        self.registers = len(experiment.signals.law_inputs)
+        self.inputs = problem.inputs()
+        self.offsets: dict[int, float] = {}
+        """The mean of each input that is mostly mean, such as an absolute pressure."""
+        self.sizes = [1.0] * self.registers
+        for register in self.inputs if scaled else ():
+            signal = probe.inputs[register]
+            if abs(signal.mean()) > 3 * signal.std() > 0:
+                digits = 3 + math.ceil(math.log10(abs(signal.mean()) / signal.std()))
+                self.offsets[register] = float(f"{signal.mean():.{digits}g}")
+            centred = signal - self.offsets.get(register, 0.0)
+            self.sizes[register] = float(np.sqrt(np.mean(centred**2))) or 1.0
+
+        operators = [LAW_OPERATORS[name].value for name in experiment.file.search.operators]
+        self.allowed = frozenset(operators)
+        self.filters = [op for op in operators if op in STATEFUL]
+        self.unary = [op for op in operators if ARITY[op] == 1]
+        self.binary = [op for op in operators if ARITY[op] == 2 and op not in STATEFUL]
+        self.step = experiment.step
+        self.longest_memory = self.step * min(
+            _LONGEST_MEMORY_TICKS, max(2, experiment.settings.scored / 10)
+        )
+        self.reach = [
+            max(abs(it.minimum or 0), abs(it.maximum or 0)) or 1.0
+            for it in experiment.settings.actuators
+        ]
+        """How large each command can usefully be."""
+        self.valves = [it.kind == "valve" for it in experiment.settings.actuators]
+
+
+class Draft:
+    """Copies a parent up to one of its values, builds something there, and copies the rest."""
+
+    def __init__(
+        self, materials: Materials, random: Random, parent: Code, sizes: list[float]
+    ) -> None:
+        self.materials = materials
+        self.random = random
+        self.parent = parent
+        self.sizes = sizes
+        self.code = Code(parent.inputs, list(parent.steps), list(parent.outputs))
+        self._cut = len(parent.steps)
+        self._site: tuple[int, int] = (-1, 0)
+
+    def open_at_output(self) -> Sized:
+        actuator = self.random.randrange(len(self.parent.outputs))
+        self._site = (-1, actuator)
+        value, size = self._sized(self.parent.outputs[actuator])
+        return value, size if value != 0.0 or type(value) is int else self.materials.reach[actuator]
+
+    def open_anywhere(self, at_output: float) -> Sized:
+        """Pick a command, or an operand of some instruction, to be replaced by `close`."""
+        random, steps = self.random, self.parent.steps
+        if not steps or random.random() < at_output:
+            return self.open_at_output()
+        self._cut = index = random.randrange(len(steps))
+        op = steps[index][0]
+        side = 1 if ARITY[op] == 1 or op in STATEFUL else random.randint(1, 2)
+        self._site = (index, side)
+        del self.code.steps[index:]
+        return self._sized(steps[index][side])
+
+    def close(self, value: Operand) -> Code:
+        index, side = self._site
+        code, parent = self.code, self.parent
+        if index < 0:
+            code.outputs[side] = value
+            return code
+        first, shift = parent.inputs + index, len(code.steps) - index
+
+        def moved(operand: Operand) -> Operand:
+            return operand + shift if type(operand) is int and operand >= first else operand
+
+        op, a, b = parent.steps[index]
+        code.steps.append((op, value if side == 1 else a, value if side == ARITY[op] else b))
+        if op in STATEFUL:
+            code.steps[-1] = (op, value, b)
+        code.steps.extend([(op, moved(a), moved(b)) for op, a, b in parent.steps[index + 1 :]])
+        return code._replace(outputs=[moved(output) for output in parent.outputs])
+
+    def input(self, register: int | None = None) -> Sized:
+        materials = self.materials
+        if register is None:
+            register = self.random.choice(materials.inputs)
+        value = register
+        if register in materials.offsets:
+            value = self.code.emit(SUB, register, materials.offsets[register])
+        return value, materials.sizes[register]
+
+    def factor(self) -> Sized:
+        """An input, or a value that the law already has, at times through a function or filter."""
+        random, materials = self.random, self.materials
+        if self._cut and random.random() < 0.15:
+            piece = self._sized(self.parent.inputs + random.randrange(self._cut))
+        else:
+            piece = self.input()
+        if materials.filters and random.random() < 0.4:
+            return self.filtered(piece)
+        if materials.unary and random.random() < 0.08:
+            return self.through(random.choice(materials.unary), piece), 0.7
+        return piece
+
+    def term(self) -> Sized:
+        """A product of one to three factors. A square measures an oscillation's energy."""
+        value, size = piece = self.factor()
+        for _ in range(self.random.choice((0, 0, 0, 1, 1, 2, 2))):
+            if self.random.random() < 0.7:
+                piece = self.factor()
+            value, size = self.code.emit(MUL, value, piece[0]), size * piece[1]
+        return value, size
+
+    def scaled(self, piece: Sized, size: float) -> Operand:
+        """The piece times a constant that brings it to this size."""
+        return self.code.emit(MUL, rounded(size / max(piece[1], 1e-150)), piece[0])
+
+    def through(self, op: int, piece: Sized) -> Operand:
+        """A function of the piece, driven from gently to hard."""
+        return self.code.emit(op, self.scaled(piece, log_uniform(self.random, 0.3, 5)))
+
+    def filtered(self, piece: Sized) -> Sized:
+        materials = self.materials
+        time = rounded(log_uniform(self.random, materials.step, materials.longest_memory))
+        return self.code.emit(self.random.choice(materials.filters), piece[0], time), piece[1]
+
+    def _sized(self, operand: Operand) -> Sized:
+        size = self.sizes[operand] if type(operand) is int else abs(operand)
+        return operand, size if 0 < size < 1e100 else 1.0

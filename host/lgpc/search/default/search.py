@@ -1,0 +1,218 @@
+"""Decides which of the bred laws get a trial."""
+
+import math
+import struct
+from collections.abc import Sequence
+from random import Random
+from typing import TYPE_CHECKING
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from lgpc.search.default.archive import Archive
+from lgpc.search.default.behaviour import Behaviour, Behaviours
+from lgpc.search.default.breeder import Breeder, Candidate
+from lgpc.search.interface import Problem, Search
+from lgpc.search.probe import Probe
+from lgpc.search.pruning import shortcuts
+from lgpc.store.records import Trial
+from lgpc.trials.traces import Array
+from lgpc_protocol.bytecode import STATEFUL, Op, decode, encode
+from lgpc_protocol.messages.trial import Trace
+
+if TYPE_CHECKING:
+    from lgpc.search.default.predictor import Predictor
+
+_NOTE = struct.Struct("<qq")  # fingerprint and niche
+_OPENING = 12
+_FORCED_STRETCHES = 3
+_SLOW_TRIAL_SECONDS = 0.05
+_CANDIDATE_SECONDS = 0.01
+"""Trial time for each candidate that is bred and judged: some twenty times what that takes."""
+_MOST_CANDIDATES = 60
+_UNJUDGED_SHARE = 0.15
+_BREEDING_ROUNDS = 40
+_SAME_ACTION = 0.1
+"""Laws act alike if their actuation differs by less than this share of its size."""
+
+
+class DefaultSearch(Search):
+    refines_winner = True
+
+    def __init__(self, problem: Problem) -> None:
+        experiment = problem.experiment
+        self._problem = problem
+        self._inputs = problem.inputs()
+        self._without = experiment.file.search.without
+        self._slow = problem.trial_seconds >= _SLOW_TRIAL_SECONDS
+        self.lookahead = 1 if self._slow else 2
+        self._archive = Archive(per_niche=10**6 if "niches" in self._without else 1 + problem.noisy)
+        self._seen: set[int] = set()
+        self._proposed = self._told = 0
+        self._opening: list[Trial] = []
+        self._opened: list[Trial] = []
+        self._unforced: Trace | None = None
+        self._predictor: Predictor | None = None
+
+    def ask(self, most: int) -> list[Trial]:
+        if self._proposed < len(self._opening):
+            return self._opening[self._proposed :][:most]
+        if self._told < len(self._opening):
+            return []
+        random = self._problem.random(self._proposed)
+        count = min(most, self._batch_size())
+        repeats = self._repeats(count)
+        if self._predictor is None:
+            return repeats + [trial for trial, _ in self._novel(random, count - len(repeats))]
+        # One thread, because the last bits of BLAS depend on how many there are.
+        with threadpool_limits(1):
+            return repeats + self._promising(self._predictor, random, count - len(repeats))
+
+    def expect(self, trials: Sequence[Trial]) -> None:
+        self._proposed += len(trials)
+        self._seen.update(_NOTE.unpack(trial.note)[0] for trial in trials if trial.note)
+
+    def tell(self, trials: Sequence[Trial]) -> None:
+        if not self._opening:
+            self._begin(trials[0])
+            return
+        tried = [trial for trial in trials if trial.purpose == "search"]
+        self._told += len(tried)
+        if self._told > len(self._opening):
+            self._learn(tried, [_NOTE.unpack(it.note)[1] if it.note else 0 for it in tried])
+            return
+        self._opened += tried
+        if self._told == len(self._opening):
+            self._end_opening()
+
+    def contenders(self) -> list[Trial]:
+        early = sorted((trial for trial in self._opened if trial.cost is not None), key=Trial.rank)
+        return [member.trial for member in self._archive.members] or early
+
+    def cutoff(self) -> float | None:
+        return self._archive.threshold
+
+    def wants_signals(self) -> bool:
+        return self._proposed < len(self._opening)
+
+    def simplified(self, law: bytes) -> bytes:
+        program = decode(law)
+        _, (original,) = self._behaviours.of([program])
+        tolerance = _SAME_ACTION**2 * np.mean(original**2)
+        while smaller := shortcuts(program):
+            behaviours, applied = self._behaviours.of(smaller)
+            errors = np.mean((applied - original) ** 2, axis=(1, 2))
+            errors[[not behaviour.usable for behaviour in behaviours]] = np.inf
+            if errors.min() > tolerance:
+                break
+            program = smaller[errors.argmin()]
+        return encode(program)
+
+    def _begin(self, baseline: Trial) -> None:
+        """The opening tries the user's laws and each input alone, and records the signals."""
+        experiment = self._problem.experiment
+        self._archive.unforced, self._unforced = baseline.rank(), baseline.trace
+        self._use_probe([baseline.trace] * (1 + _FORCED_STRETCHES))
+        random = self._problem.random("opening")
+        given = [experiment.parse_law(text) for text in experiment.file.search.start]
+        simple = [*self._breeder.single_inputs(random), *self._breeder.breed(random, _OPENING)]
+        behaviours, _ = self._behaviours.of([*given, *(it.program for it in simple)])
+        taken = {behaviour.fingerprint for behaviour in behaviours[: len(given)]}
+        self._opening = [Trial(law, "given") for law in dict.fromkeys(map(encode, given))]
+        for candidate, behaviour in zip(simple, behaviours[len(given) :], strict=True):
+            is_new = behaviour.usable and behaviour.fingerprint not in taken
+            if len(self._opening) < len(given) + _OPENING and (is_new or not self._opening):
+                taken.add(behaviour.fingerprint)
+                self._opening.append(Trial(encode(candidate.program), candidate.origin))
+
+    def _end_opening(self) -> None:
+        """Signals that only forcing excites are now known, so the probe takes its final form."""
+        traces = [it.trace for it in sorted(self._opened, key=Trial.rank) if it.cost is not None]
+        self._use_probe([self._unforced, *(traces + [self._unforced] * 3)[:_FORCED_STRETCHES]])
+        if self._slow and "prediction" not in self._without:
+            from lgpc.search.default.predictor import Predictor  # SciPy is slow to import
+
+            self._predictor = Predictor(self._probe, self._inputs)
+        behaviours, _ = self._behaviours.of([decode(trial.law) for trial in self._opened])
+        self._seen.update(behaviour.fingerprint for behaviour in behaviours)
+        self._learn(self._opened, [behaviour.niche for behaviour in behaviours])
+
+    def _use_probe(self, traces: list[Trace | None]) -> None:
+        problem, experiment = self._problem, self._problem.experiment
+        symbols = experiment.file.search.operators
+        has_memory = any(op.symbol in symbols for op in map(Op, STATEFUL))
+        has_valves = any(actuator.kind == "valve" for actuator in experiment.settings.actuators)
+        stretch = 512 if self._slow or has_memory or has_valves else 64
+        self._probe = Probe(experiment, traces, stretch)
+        actuators = len(experiment.settings.actuators)
+        self._behaviours = Behaviours(self._probe, actuators, noisy=problem.noisy)
+        self._breeder = Breeder(problem, self._probe, self._archive)
+
+    def _learn(self, trials: list[Trial], niches: list[int]) -> None:
+        for trial, niche in zip(trials, niches, strict=True):
+            self._archive.add(trial, niche)
+        self._archive.sort()
+        if self._predictor is not None and trials:
+            _, applied = self._behaviours.of([decode(trial.law) for trial in trials])
+            with threadpool_limits(1):
+                self._predictor.learn(self._predictor.features(applied), [*map(Trial.rank, trials)])
+
+    def _batch_size(self) -> int:
+        """Small while little is known; later as large as fills the simulator's lanes."""
+        if (chosen := self._problem.experiment.file.search.batch) is not None:
+            return chosen
+        if self._problem.real_time:
+            return 4
+        if self._slow:
+            return min(max(8, self._told // 16), 32)
+        return min(max(2, self._told // 128), 16) * 8
+
+    def _repeats(self, count: int) -> list[Trial]:
+        """Under noise the leaders are measured again, so that one lucky trial cannot reign."""
+        if not self._problem.noisy:
+            return []
+        leaders = self._archive.members[: max(1, count // 6)]
+        wanted = max(2, math.log2(self._told / 8))
+        return [
+            Trial(member.trial.law, "repeat", (member.trial.number,), member.trial.note)
+            for member in leaders
+            if len(member.costs) < wanted
+        ]
+
+    def _novel(self, random: Random, count: int) -> list[tuple[Trial, Array]]:
+        """Laws that act, and unlike any before, each with its actuation on the probe."""
+        found: dict[object, tuple[Trial, Array]] = {}
+        any_will_do = "novelty" in self._without
+        for attempt in range(_BREEDING_ROUNDS):
+            missing = count - len(found)
+            if missing <= 0:
+                break
+            candidates = self._breeder.breed(random, missing + missing // 8 + 4 * attempt)
+            if not candidates:
+                continue
+            behaviours, applied = self._behaviours.of([it.program for it in candidates])
+            for candidate, behaviour, actuation in zip(
+                candidates, behaviours, applied, strict=True
+            ):
+                key = len(found) if any_will_do else behaviour.fingerprint
+                if any_will_do or (behaviour.usable and key not in self._seen and key not in found):
+                    found[key] = (_trial(candidate, behaviour), actuation)
+        return list(found.values())[:count]
+
+    def _promising(self, predictor: "Predictor", random: Random, count: int) -> list[Trial]:
+        """A few laws go in unjudged, or the predictor would never learn of its own mistakes."""
+        per_trial = min(_MOST_CANDIDATES, self._problem.trial_seconds / _CANDIDATE_SECONDS)
+        candidates = self._novel(random, min(2000, math.ceil(count * per_trial)))
+        unjudged = sum(random.random() < _UNJUDGED_SHARE for _ in range(count))
+        chosen, candidates = candidates[:unjudged], candidates[unjudged:]
+        if candidates:
+            features = predictor.features(np.array([actuation for _, actuation in candidates]))
+            chosen += [
+                candidates[it] for it in predictor.most_promising(features, count - unjudged)
+            ]
+        return [trial for trial, _ in chosen]
+
+
+def _trial(candidate: Candidate, behaviour: Behaviour) -> Trial:
+    note = _NOTE.pack(behaviour.fingerprint, behaviour.niche)
+    return Trial(encode(candidate.program), candidate.origin, candidate.parents, note)
