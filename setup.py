@@ -13,6 +13,7 @@ REALTIME = Path("realtime/lgpc_realtime")
 # LGPC_DEBUG=1 builds with bounds checks, AddressSanitizer and UBSan.
 DEBUG = os.environ.get("LGPC_DEBUG") == "1"
 GENERATED = Path("build/generated-debug" if DEBUG else "build/generated")
+CORES = min(8, os.cpu_count() or 1)
 
 
 def write_opcode_header() -> None:
@@ -39,38 +40,44 @@ class BuildExtensions(build_ext):
             flags, link_flags = ["/O2", "/fp:precise"], []
         else:
             link_flags = ["-fsanitize=address,undefined"] if DEBUG else []
-            flags = ["-O2", "-ffp-contract=off", "-fno-math-errno", *link_flags]
-            flags += ["-g", "-fno-sanitize-recover=all"] if DEBUG else ["-g0"]
+            flags = ["-ffp-contract=off", "-fno-math-errno", "-Wno-unused-function", *link_flags]
+            # Python's own flags make signed overflow wrap, which would hide it from UBSan.
+            debugging = ["-O0", "-g1", "-fno-wrapv", "-fno-sanitize-recover=all"]
+            flags += debugging if DEBUG else ["-O2", "-g0"]
         for extension in self.extensions:
             extension.extra_compile_args += flags
             extension.extra_link_args += link_flags
-        self.parallel = self.parallel or os.cpu_count()
+        self.parallel = self.parallel or CORES
         super().build_extensions()
 
 
-write_opcode_header()
-extensions = [
-    Extension(
-        ".".join(source.relative_to(root).with_suffix("").parts),
-        [path.as_posix() for path in (source, *c_files_of(source))],
-        include_dirs=[REALTIME.as_posix(), GENERATED.as_posix()],
-        depends=[header.as_posix() for header in source.parent.glob("*.h")],
+# Cython's worker processes may import this file.
+if __name__ == "__main__":
+    write_opcode_header()
+    extensions = [
+        Extension(
+            ".".join(source.relative_to(root).with_suffix("").parts),
+            [path.as_posix() for path in (source, *c_files_of(source))],
+            include_dirs=[REALTIME.as_posix(), GENERATED.as_posix()],
+            depends=[header.as_posix() for header in source.parent.glob("*.h")],
+        )
+        for root in ROOTS
+        for source in sorted(root.rglob("*.pyx"))
+    ]
+    setup(
+        cmdclass={"build_ext": BuildExtensions},
+        ext_modules=cythonize(
+            extensions,
+            nthreads=CORES,
+            quiet=True,
+            build_dir=GENERATED.as_posix(),
+            include_path=[root.as_posix() for root in ROOTS],
+            compiler_directives={
+                "language_level": 3,
+                "auto_pickle": False,
+                "boundscheck": DEBUG,
+                "initializedcheck": DEBUG,
+                "cdivision": True,
+            },
+        ),
     )
-    for root in ROOTS
-    for source in sorted(root.rglob("*.pyx"))
-]
-setup(
-    cmdclass={"build_ext": BuildExtensions},
-    ext_modules=cythonize(
-        extensions,
-        build_dir=GENERATED.as_posix(),
-        include_path=[root.as_posix() for root in ROOTS],
-        compiler_directives={
-            "language_level": 3,
-            "auto_pickle": False,
-            "boundscheck": DEBUG,
-            "initializedcheck": DEBUG,
-            "cdivision": True,
-        },
-    ),
-)

@@ -1,8 +1,12 @@
 """Runs the real `lgpc` command."""
 
 import json
+import os
+import shutil
 import subprocess
 import sys
+
+import pytest
 
 LGPC = [sys.executable, "-m", "lgpc"]
 
@@ -21,3 +25,10 @@ def lgpc_json(*arguments, **options):
         raise AssertionError(f"{constant} is not strict JSON")
 
     return json.loads(lgpc(*arguments, "--json", **options).stdout, parse_constant=refuse)
+
+
+def require_tool(name):
+    """Skip without the program. CI installs every one, so there its absence is a failure."""
+    if shutil.which(name) is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
+    return name

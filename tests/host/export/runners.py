@@ -7,7 +7,6 @@ each case it returns a row for each tick: the commands, then ok.
 import ctypes
 import json
 import platform
-import shutil
 import subprocess
 import sys
 
@@ -15,6 +14,7 @@ import numpy as np
 import pytest
 
 from lgpc.export import c_source, matlab_source, python_source
+from tests.support.commands import require_tool
 
 PYTHON_DRIVER = """
 import json, runpy, sys
@@ -81,8 +81,7 @@ def run_c(experiment, cases, folder):
 
 
 def run_matlab(experiment, cases, folder):
-    if shutil.which("octave-cli") is None:
-        pytest.skip("Octave is not installed")
+    require_tool("octave-cli")
     for number, (program, ticks, inputs) in enumerate(cases):
         (folder / f"law{number}.m").write_text(matlab_source(experiment, program, f"law{number}"))
         _rows(ticks, inputs).tofile(folder / f"in{number}")

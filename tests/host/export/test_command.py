@@ -16,7 +16,7 @@ from tests.support.commands import lgpc, lgpc_json
 @pytest.fixture(scope="module")
 def learned(tmp_path_factory):
     folder = tmp_path_factory.mktemp("export") / "run"
-    options = ["--budget", 40, "--seed", 1, "--start=-a4", "--set", "trial.duration=30"]
+    options = ["--budget", 40, "--seed", 1, "--search=paper", "--set", "trial.duration=30"]
     return lgpc_json("learn", "mean-field", *options, "--out", folder)
 
 
@@ -41,9 +41,9 @@ def test_csv_holds_every_trial_and_no_spreadsheet_formula(learned):
     assert sum(row["status"] != "untested" for row in rows) == learned["trials"]
     assert learned["best"]["J"] in [float(row["J"]) for row in rows if row["J"]]
     assert all(row["law"][0].isalpha() for row in rows)
-    number = next(row["trial"] for row in rows if row["law"] == "b = -a4")
+    number = next(row["trial"] for row in rows if row["law"] == "b = 0")
     latex = lgpc("export", learned["run"], "--to", "latex", "--trial", number).stdout
-    assert "\\begin{align}\nb &= -a_{4}\n\\end{align}" in latex
+    assert "\\begin{align}\nb &= 0\n\\end{align}" in latex
 
 
 def test_a_solvers_words_stay_text(learned, tmp_path):

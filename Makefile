@@ -1,0 +1,100 @@
+# Every target sets up what it needs, in .venv. ARGS is passed on: make test ARGS="-k export"
+PYTHON ?= python3
+WORKERS ?= 2
+VENV := .venv
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+NATIVE := $(shell find host realtime -name '*.pyx' -o -name '*.pxd' -o -name '*.[ch]') \
+	protocol/lgpc_protocol/bytecode/operators.py setup.py
+SANITIZED := build/sanitized
+unexport PYTHONPATH PYTHONHOME LGPC_DEBUG
+
+.PHONY: help setup demo test lint fuzz fuzz-quick sanitized check-install \
+	bench bench-search bench-loop soak clean
+
+help: ## List the targets
+	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/\1|\2/p' Makefile | awk -F'|' '{printf "%-14s %s\n", $$1, $$2}'
+
+setup: $(VENV)/.installed $(VENV)/.built ## Only build, and install into .venv
+
+demo: setup ## Learn a control law for the paper's three oscillators
+	$(BIN)/lgpc learn oscillators $(ARGS)
+
+test: setup $(VENV)/.extra-test ## Run the tests
+	$(BIN)/python -m pytest -n $(WORKERS) --dist worksteal $(ARGS)
+
+lint: setup $(VENV)/.extra-lint $(VENV)/.extra-cluster ## Check style, imports and types
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	@echo cython-lint; $(BIN)/cython-lint $(filter %.pyx %.pxd,$(NATIVE))
+	$(BIN)/lint-imports
+	$(BIN)/mypy
+
+# Python itself is not instrumented, so the runtime is preloaded, and its own leaks are ignored.
+FUZZ = LD_PRELOAD=$$($(CC) -print-file-name=libasan.so) ASAN_OPTIONS=detect_leaks=0 \
+	UBSAN_OPTIONS=print_stacktrace=1 PYTHONMALLOC=malloc PYTHONPATH=$(CURDIR)/$(SANITIZED)/lib \
+	$(BIN)/python -m pytest -n $(WORKERS) --dist worksteal --capture=sys -m hypothesis \
+	tests/protocol tests/realtime tests/host/formula
+
+fuzz: sanitized ## Fuzz at length under AddressSanitizer and UBSan (Linux, GCC)
+	$(FUZZ) --hypothesis-profile=long --timeout=0 $(ARGS)
+
+fuzz-quick: sanitized ## The same, short and seeded
+	$(FUZZ) $(ARGS)
+
+sanitized: setup $(VENV)/.extra-test
+	LGPC_DEBUG=1 $(BIN)/python setup.py --quiet build --build-base $(SANITIZED) \
+		--build-lib $(SANITIZED)/lib
+
+check-install: $(VENV)/.tools ## Install the last commit from an sdist and a git URL, and run it
+	$(BIN)/python -m tests.check_install $(ARGS)
+
+bench: setup $(VENV)/.extra-bench $(VENV)/.extra-test ## Time the simulator
+	$(BIN)/python -m tests.benchmarks.speed $(ARGS)
+
+bench-search: setup $(VENV)/.extra-test ## Compare the searches
+	$(BIN)/python -m tests.benchmarks.search $(ARGS)
+
+bench-loop: setup $(VENV)/.extra-test ## Time the fixed-rate loop
+	$(BIN)/python -m tests.benchmarks.loop_timing $(ARGS)
+
+soak: setup $(VENV)/.extra-test ## Run the fixed-rate loop for 20 minutes
+	$(BIN)/python -m tests.benchmarks.soak $(ARGS)
+
+clean: ## Remove .venv and everything built; runs stay
+	rm -rf $(VENV) build *.egg-info
+	find host realtime -name '*.so' -delete
+
+# Prints a list of pyproject.toml, so that an extra is installed without building lgpc again.
+requirements = $(BIN)/python -c 'import tomllib; \
+	print(*tomllib.load(open("pyproject.toml", "rb"))$(1), sep="\n")'
+
+$(VENV)/.created:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+		{ echo "lgpc needs Python 3.11 or later. Try: make PYTHON=python3.12"; exit 1; }
+	@$(PYTHON) -c 'import os, sysconfig; os.stat(sysconfig.get_path("include") + "/Python.h")' || \
+		{ echo "Python's C headers are missing. On Debian: apt install python3-dev"; exit 1; }
+	$(PYTHON) -m venv $(VENV)
+	@touch $@
+
+$(VENV)/.tools: pyproject.toml $(VENV)/.created
+	@$(call requirements,["build-system"]["requires"]) > $@.txt
+	$(PIP) -r $@.txt
+	@touch $@
+
+$(VENV)/.extra-%: $(VENV)/.tools
+	@$(call requirements,["project"]["optional-dependencies"]["$*"]) > $@.txt
+	$(PIP) -r $@.txt
+	@touch $@
+
+$(VENV)/.installed: $(VENV)/.tools
+	@echo "Installing the dependencies and compiling. This takes a minute or two."
+	$(PIP) --no-build-isolation --editable .
+	@touch $@ $(VENV)/.built
+
+$(VENV)/.built: $(NATIVE)
+	$(BIN)/python setup.py --quiet build_ext --inplace
+	@touch $@
+
+# Targets share .venv, and .installed must come before .built.
+.NOTPARALLEL:
