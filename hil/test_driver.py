@@ -108,6 +108,12 @@ def test_a_driver_error_at_the_start_has_a_remedy(bench, edit, injection, cause,
     assert is_safe(bench.device.now)
 
 
+def test_a_reserved_watchdog_is_not_taken_for_none(bench):
+    bench.device.inject("CreateWatchdog", -50103)
+    with pytest.raises(StartError, match="reserved"):
+        bench.serve()
+
+
 def run_python(*arguments):
     return subprocess.run(
         [sys.executable, *arguments], cwd=ROOT, capture_output=True, text=True, timeout=100
@@ -132,7 +138,8 @@ def test_the_launcher_refuses_any_library_but_the_stand_in(bench):
     assert "Refusing" in done.stderr
 
 
-def test_the_suite_refuses_real_outputs_unless_asked(target, device):
+def test_the_suite_refuses_real_outputs_unless_asked(target, device, monkeypatch):
+    monkeypatch.setenv("PYTEST_DISABLE_PLUGIN_AUTOLOAD", "1")  # they are slow to import
     suite = [
         "-m",
         "pytest",

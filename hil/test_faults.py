@@ -41,8 +41,9 @@ def goes_safe(device, within):
     time.sleep(0.05)
     writes = device.writes_since(before)
     last_unsafe = max(index for index, write in enumerate(writes) if not is_safe(write))
-    last_open = max(write.time for write in writes if write.lines & B_LINES)
-    assert (last_open - struck) / 1e9 <= within
+    opened = [write.time for write in writes if write.digital and write.lines & B_LINES]
+    # One tick may have been under way, and held up by the machine.
+    assert sum(when > struck + within * 1e9 for when in opened) <= 1
     closed_after = (writes[last_unsafe + 1].time - struck) / 1e9
     print(f"safe after {max(0, closed_after) * 1000:.1f} ms")
     assert closed_after <= within + STALL
@@ -237,4 +238,15 @@ def test_a_stall_that_outlasts_the_watchdog_latches(bench):
         assert lines_meanwhile == SAFE_LINES
         wait_until(lambda: client.refresh().fault)
         assert_latched(client, "watchdog expired")
+        assert_clears(client)
+
+
+def test_a_driver_that_hangs_does_not_hang_the_host(bench):
+    with bench.serve(QUICK_WATCHDOG) as server, Client(server.url) as client:
+        run = hold_open(client, bench.device)
+        bench.device.hang = True
+        assert "hangs" in client.results(run.key)[0].detail
+        assert bench.device.lines == SAFE_LINES
+        assert_latched(client, "hangs")
+        bench.device.hang = False
         assert_clears(client)

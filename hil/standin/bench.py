@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from hil.standin.device import Device
-from tests.support.rig_server import RigServer
+from tests.support.rig_server import RigServer, write_edited
 
 RIG_FILE = Path(__file__).with_name("rig.toml")
 LOOPBACKS = [("b", "b_back"), ("speaker", "speaker_back")]
@@ -21,11 +21,7 @@ class Bench:
 
     def serve(self, *edits, listen="tcp://127.0.0.1:0", text=None):
         """Each edit is a piece of the rig file and what to put in its place."""
-        text = text or RIG_FILE.read_text()
-        for old, new in edits:
-            assert old in text
-            text = text.replace(old, new)
-        self.rig_file.write_text(text)
+        write_edited(self.rig_file, text or RIG_FILE.read_text(), edits)
         return RigServer(self.rig_file, listen, ("hil.standin", self._library, self.device.path))
 
 

@@ -20,7 +20,8 @@ typedef struct {
     int32_t failure;
     int32_t failures_left; /* negative: for ever */
     int32_t single_point, has_watchdog;
-    int64_t stall; /* the next read takes this many nanoseconds */
+    int64_t stall; /* the next read takes this many nanoseconds, or times out */
+    int64_t hang;  /* while set, reads block whatever their timeout */
 
     /* Set by the driver. */
     double low[INPUTS], high[INPUTS], convert_rate;

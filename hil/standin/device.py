@@ -28,6 +28,7 @@ class Memory(ctypes.Structure):
         ("single_point", c_int32),
         ("has_watchdog", c_int32),
         ("stall", c_int64),
+        ("hang", c_int64),
         ("low", c_double * INPUTS),
         ("high", c_double * INPUTS),
         ("convert_rate", c_double),

@@ -237,6 +237,7 @@ int DAQmxReadAnalogF64(Task *task, int samples, double timeout, uint32_t layout,
     REQUIRE(task->kind == AI && samples == 1 && !reserved, BAD_TASK);
     REQUIRE(size >= (uint32_t)task->count, SMALL_BUFFER);
     REQUIRE(task->running, NOT_STARTED);
+    while (__atomic_load_n(&device->hang, __ATOMIC_ACQUIRE)) sleep_until(now() + 1000000);
     if (device->stall) {
         int64_t stall = device->stall, longest = (int64_t)(timeout * 1e9);
         device->stall = 0;

@@ -18,6 +18,20 @@ LATE = (
 )
 """Errors that only say that samples were missed, so that the next read may succeed."""
 
+RESERVED = (
+    Code.PAL_RESOURCE_RESERVED,
+    Code.RESOURCE_ALREADY_RESERVED,
+    Code.DIG_LINES_RESERVED_OR_UNAVAILABLE,
+)
+UNPLUGGED = (
+    Code.DEVICE_REMOVED,
+    Code.DEV_CANNOT_BE_ACCESSED,
+    Code.DEV_ABSENT_OR_UNAVAILABLE,
+    Code.DRIVER_DEVICE_GUID_NOT_FOUND_ROUTING,
+    Code.RESOURCE_NOT_IN_POOL_ROUTING,
+    Code.RUNTIME_ABORTED_ROUTING,
+    Code.PAL_TRANSFER_ABORTED,
+)
 NO_SINGLE_POINT = (Code.DEVICE_DOES_NOT_SUPPORT_HWTSP, Code.HW_TIMED_SINGLE_POINT_NOT_SUPPORTED_AI)
 
 _ADVICE: list[tuple[tuple[int, ...], str, str]] = [
@@ -27,24 +41,12 @@ _ADVICE: list[tuple[tuple[int, ...], str, str]] = [
         "Compare its name with what NI MAX or `nilsdev` lists, and check that it is plugged in.",
     ),
     (
-        (
-            Code.PAL_RESOURCE_RESERVED,
-            Code.RESOURCE_ALREADY_RESERVED,
-            Code.DIG_LINES_RESERVED_OR_UNAVAILABLE,
-        ),
+        RESERVED,
         "The DAQ device is reserved by another task",
         "Close the program that is using it: another lgpc-rt, LabVIEW or an NI MAX test panel.",
     ),
     (
-        (
-            Code.DEVICE_REMOVED,
-            Code.DEV_CANNOT_BE_ACCESSED,
-            Code.DEV_ABSENT_OR_UNAVAILABLE,
-            Code.DRIVER_DEVICE_GUID_NOT_FOUND_ROUTING,
-            Code.RESOURCE_NOT_IN_POOL_ROUTING,
-            Code.RUNTIME_ABORTED_ROUTING,
-            Code.PAL_TRANSFER_ABORTED,
-        ),
+        UNPLUGGED,
         "The DAQ device is unplugged or does not answer",
         "Check its cable and power, and switch off USB power saving.",
     ),

@@ -9,6 +9,7 @@ from nidaqmx.system import Device
 from nidaqmx.system.watchdog import WatchdogTask
 from nidaqmx.types import AOExpirationState, DOExpirationState
 
+from lgpc_realtime.daq.ni.errors import RESERVED, UNPLUGGED
 from lgpc_realtime.daq.ni.wiring import AnalogOutput, DigitalOutput, Wiring, device_of
 
 
@@ -32,6 +33,9 @@ def create_watchdogs(wiring: Wiring, tasks: ExitStack) -> tuple[list[Any], str]:
                 watchdog = _create(owner, wiring.watchdog, lines, [])
                 note += ", valves only"
         except DaqError as error:
+            # These do not mean that the device has none, so the rig must not run without it.
+            if error.error_code in (*RESERVED, *UNPLUGGED):
+                raise
             notes.append(f"{owner}: none (NI-DAQmx {error.error_code})")
         else:
             watchdogs.append(tasks.enter_context(watchdog))
