@@ -2,10 +2,8 @@ import time
 
 import pytest
 
-from lgpc.rig.timing import lateness_percentile
+from lgpc.rig.timing import MOST_MISSED, lateness_percentile
 from tests.support.rig_trials import at_rest, columns, perform, request
-
-MOST_MISSED = 0.01
 
 
 @pytest.fixture
@@ -33,6 +31,8 @@ def test_every_tick_is_accounted_for(timed):
 def test_the_rig_keeps_time(request, target, rig):
     if target.device:
         pytest.skip("the stand-in says nothing about timing; give --rig URL")
+    if "simulated time waits" in rig.facts["pacing"]:
+        pytest.skip("lateness does not matter to this simulated rig")
     timing = request.getfixturevalue("timed")[1].timing
     assert timing.missed <= MOST_MISSED * (timing.ticks + timing.missed)
     assert lateness_percentile(timing, 0.99) < 1e6 / rig.rate

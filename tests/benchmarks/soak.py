@@ -20,12 +20,11 @@ from rich.console import Console
 from rich.table import Table
 
 from lgpc.experiment.compiled import CompiledExperiment
-from lgpc.experiment.loading import examples
 from lgpc_protocol.bytecode import encode
 from lgpc_protocol.link import Client
 from lgpc_protocol.messages.requests import Run
 from lgpc_protocol.messages.trial import Job, Recording
-from tests.support.rig_server import RigServer
+from tests.support.rig_server import RigServer, simulated_rig_file
 
 RATE = 2000
 LAWS = (
@@ -94,10 +93,9 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("minutes", type=float, nargs="?", default=20)
     seconds = 60 * parser.parse_args().minutes
-    text = examples()["rig-simulated"].read_text().replace('pace = "elastic"', 'pace = "clock"')
+    edits = [('pace = "elastic"', 'pace = "clock"'), ("max_open = 2.0", "max_open = 0.25")]
     with tempfile.TemporaryDirectory() as folder:
-        rig_file = Path(folder, "rig.toml")
-        rig_file.write_text(text.replace("max_open = 2.0", "max_open = 0.25"))
+        rig_file = simulated_rig_file(Path(folder), *edits)
         with RigServer(rig_file) as server, Client(server.url) as client:
             soak = Soak(server, client)
             first = soak.ticks_and_time()

@@ -1,9 +1,12 @@
-"""`lgpc-rt serve` in a process of its own."""
+"""`lgpc-rt serve` and `lgpc`, each in a process of its own."""
 
 import signal
 import subprocess
 import sys
 from pathlib import Path
+
+from lgpc.experiment.loading import examples
+from tests.support.commands import LGPC
 
 ROOT = Path(__file__).parents[2]
 
@@ -49,3 +52,33 @@ class StartError(Exception):
     def __init__(self, status, message):
         super().__init__(message)
         self.status = status
+
+
+def start_lgpc(*arguments):
+    """For a test that acts while the command runs."""
+    command = [*LGPC, *map(str, arguments)]
+    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+
+
+def finish(process, status=0):
+    """What a process from `start_lgpc` printed: standard output, and standard error."""
+    try:
+        output, errors = process.communicate(timeout=150)
+    finally:
+        process.kill()
+    assert process.returncode == status, errors
+    assert "Traceback" not in errors
+    return output, errors
+
+
+def simulated_rig_file(folder, *edits):
+    """The example that `lgpc init` writes. Each edit is a piece and what to put in its place."""
+    return write_edited(folder / "rig.toml", examples()["rig-simulated"].read_text(), edits)
+
+
+def write_edited(path, text, edits):
+    for old, new in edits:
+        assert old in text
+        text = text.replace(old, new)
+    path.write_text(text)
+    return path

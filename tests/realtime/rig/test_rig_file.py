@@ -1,7 +1,10 @@
+from pathlib import Path
+
 import pytest
 
 from lgpc.experiment.loading import examples
 from lgpc_protocol.errors import InputError
+from lgpc_realtime.rig import schema
 from lgpc_realtime.rig.file import read_rig_file
 from lgpc_realtime.rig.wiring import wiring_of
 
@@ -64,3 +67,11 @@ def test_a_mistake_is_named_with_its_remedy(read, text, old, new, message):
     with pytest.raises(InputError, match=f"(?s)my.toml.*{message}") as refusal:
         read(text.replace(old, new))
     assert refusal.value.remedy
+
+
+def test_the_manual_names_every_key_and_its_example_is_valid(read):
+    manual = (Path(__file__).parents[3] / "docs" / "rig.md").read_text(encoding="utf-8")
+    assert read(manual.split("```toml\n")[1].split("```")[0]).valves["b"].max_open == 2
+    tables = [table for table in vars(schema).values() if hasattr(table, "__struct_fields__")]
+    keys = {key for table in tables for key in table.__struct_fields__}
+    assert {key for key in keys if f"`{key}`" not in manual and f"`[{key}" not in manual} == set()
