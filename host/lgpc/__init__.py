@@ -1,1 +1,70 @@
-"""Linear genetic programming control."""
+"""Linear genetic programming control.
+
+    run = lgpc.learn("mean-field", budget=2000)
+    lgpc.evaluate(run.experiment, [run.best.law, "cos(10*t)"])
+
+The names in `__all__` are the whole public interface. Every module below this one is private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from lgpc_protocol.errors import InputError, LgpcError, LinkError, RigError
+from lgpc_protocol.version import VERSION
+
+if TYPE_CHECKING:
+    from lgpc.api.experiment import Experiment
+    from lgpc.api.law import Law
+    from lgpc.api.learner import Learner, Proposal
+    from lgpc.api.learning import learn, resume, scan
+    from lgpc.api.run import Best, Run, Trials
+    from lgpc.api.scoring import Score, evaluate
+    from lgpc.learning.session import Observer, Progress
+    from lgpc.trials.external.controller import Controller
+
+__version__ = VERSION
+__all__ = [
+    "Best",
+    "Controller",
+    "Experiment",
+    "InputError",
+    "Law",
+    "Learner",
+    "LgpcError",
+    "LinkError",
+    "Observer",
+    "Progress",
+    "Proposal",
+    "RigError",
+    "Run",
+    "Score",
+    "Trials",
+    "evaluate",
+    "learn",
+    "resume",
+    "scan",
+]
+
+# Each is imported at its first use, so that the command starts without them.
+_MODULES = {
+    "api.experiment": ["Experiment"],
+    "api.law": ["Law"],
+    "api.learner": ["Learner", "Proposal"],
+    "api.learning": ["learn", "resume", "scan"],
+    "api.run": ["Best", "Run", "Trials"],
+    "api.scoring": ["Score", "evaluate"],
+    "learning.session": ["Observer", "Progress"],
+    "trials.external.controller": ["Controller"],
+}
+
+if not TYPE_CHECKING:  # a type checker would take any misspelt name for one of these
+
+    def __getattr__(name: str) -> object:
+        for module, names in _MODULES.items():
+            if name in names:
+                return getattr(import_module(f"{__name__}.{module}"), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,5 +1,6 @@
 """`lgpc eval`."""
 
+from contextlib import closing
 from pathlib import Path
 from typing import Annotated
 
@@ -36,14 +37,14 @@ def evaluate(
     json: JsonOption = False,
 ) -> None:
     """Score laws that you give."""
+    from lgpc.api.experiment import Experiment
+    from lgpc.api.scoring import scores_of
     from lgpc.cli.output import notice, print_json, terms_text
-    from lgpc.experiment.compiled import CompiledExperiment
     from lgpc.experiment.loading import read_laws
-    from lgpc.trials.evaluation import score_laws
     from lgpc.trials.trace_file import check_writable, write_trace
-    from lgpc.trials.venue import Venue, connect
+    from lgpc.trials.venue import Venue
 
-    compiled = CompiledExperiment.load(experiment, changes_from(settings, seed=seed))
+    compiled = Experiment.load(experiment, changes_from(settings, seed=seed))._compiled
     texts = [(text, "--law") for text in law or ()] + (read_laws(laws) if laws else [])
     if not texts:
         raise InputError("There is no law to score.", "Give --law TEXT or --laws FILE.")
@@ -51,29 +52,31 @@ def evaluate(
         if len(texts) > 1:
             raise InputError("--trace saves the signals of one law.", "Give only one.")
         check_writable(trace)
-    programs = [compiled.parse_law(text, place) for text, place in texts]
 
-    names, results = compiled.cost.names, {}
-    with connect(compiled, Venue(rig, jobs, cluster), notice) as connected:
-        for position, result, cost in score_laws(connected, programs, traced=trace is not None):
-            text = compiled.format_law(programs[position])
+    results, warnings = {}, list[str]()
+    venue = Venue(rig, jobs, cluster)
+    scores = scores_of(compiled, texts, venue, notice, warnings, traced=trace is not None)
+    with closing(scores):
+        for position, score in scores:
             results[position] = {
-                "law": text,
-                "status": result.status,
-                "J": cost,
-                "terms": dict(zip(names, result.terms, strict=False)),
-                "detail": result.detail,
+                "law": score.law.text,
+                "status": score.status,
+                "J": score.J,
+                "terms": score.terms,
+                "detail": score.detail,
             }
-            if cost is None:
-                line = f"{text}\n    {result.status}: {result.detail}"
+            if score.J is None:
+                line = f"{score.law}\n    {score.status}: {score.detail}"
             else:
-                line = f"{text}\n    J = {cost:.6g}  ({terms_text(names, result.terms)})"
+                terms = terms_text(list(score.terms), list(score.terms.values()))
+                line = f"{score.law}\n    J = {score.J:.6g}  ({terms})"
             # As they come, so that an interruption loses no measurement.
             if not json:
                 print(line, flush=True)
             elif rig is not None or compiled.is_external:
                 notice(line)
             if trace is not None:
-                write_trace(trace, result.trace, compiled.signals.all, notice)
+                write_trace(trace, score._trace, compiled.signals.all, notice)
     if json:
-        print_json({"results": [results[position] for position in sorted(results)]})
+        ordered = [results[position] for position in sorted(results)]
+        print_json({"results": ordered, "warnings": warnings})

@@ -2,10 +2,11 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated
 
 import typer
 
+import lgpc
 from lgpc.cli.options import (
     ClusterOption,
     ExperimentArgument,
@@ -43,6 +44,7 @@ SeedOption = Annotated[
 OutOption = Annotated[
     Path | None, typer.Option("--out", metavar="DIR", help="[default: a new folder in runs/]")
 ]
+NoReportOption = Annotated[bool, typer.Option("--no-report", help="Do not write report.html.")]
 
 
 def learn(
@@ -63,16 +65,27 @@ def learn(
     settings: SetOption = None,
     jobs: JobsOption = None,
     cluster: ClusterOption = None,
+    no_report: NoReportOption = False,
     json: JsonOption = False,
 ) -> None:
     """Evolve a control law."""
     from lgpc.learning.plan import limit_changes
 
-    changes = changes_from(
-        settings, mode=mode and mode.value, method=search and search.value, seed=seed
+    # --set comes last, so that it can add a limit to the one of --budget.
+    changes = limit_changes(budget, seconds_from(time_budget)) | changes_from(settings)
+    run = lgpc.learn(
+        lgpc.Experiment.load(experiment, changes),
+        mode=mode and mode.value,
+        search=search and search.value,
+        seed=seed,
+        start=start or (),
+        out=out,
+        rig=rig,
+        jobs=jobs,
+        cluster=cluster,
+        report=not no_report,
     )
-    changes = limit_changes(budget, seconds_from(time_budget)) | changes
-    _start("learn", experiment, changes, start or [], out, (rig, jobs, cluster), json)
+    _conclude(run.folder, json)
 
 
 def scan(
@@ -83,11 +96,20 @@ def scan(
     settings: SetOption = None,
     jobs: JobsOption = None,
     cluster: ClusterOption = None,
+    no_report: NoReportOption = False,
     json: JsonOption = False,
 ) -> None:
     """Try periodic forcing on a grid, as a baseline."""
-    changes = changes_from(settings, seed=seed)
-    _start("scan", experiment, changes, [], out, (rig, jobs, cluster), json)
+    run = lgpc.scan(
+        lgpc.Experiment.load(experiment, changes_from(settings)),
+        seed=seed,
+        out=out,
+        rig=rig,
+        jobs=jobs,
+        cluster=cluster,
+        report=not no_report,
+    )
+    _conclude(run.folder, json)
 
 
 def resume(
@@ -98,39 +120,21 @@ def resume(
     settings: SetOption = None,
     jobs: JobsOption = None,
     cluster: ClusterOption = None,
+    no_report: NoReportOption = False,
     json: JsonOption = False,
 ) -> None:
     """Go on with a run, also with a larger budget."""
-    from lgpc.cli.progress import ConsoleObserver
-    from lgpc.learning.plan import limit_changes
-    from lgpc.learning.session import resume_run
-    from lgpc.trials.venue import Venue
-
-    changes = limit_changes(budget, seconds_from(time_budget)) | changes_from(settings)
-    with ConsoleObserver() as observer:
-        resume_run(run, changes, Venue(rig, jobs, cluster), observer)
+    lgpc.resume(
+        run,
+        budget=budget,
+        time_budget=seconds_from(time_budget),
+        changes=changes_from(settings),
+        rig=rig,
+        jobs=jobs,
+        cluster=cluster,
+        report=not no_report,
+    )
     _conclude(run, json)
-
-
-def _start(
-    kind: Literal["learn", "scan"],
-    experiment: str,
-    changes: dict[str, Any],
-    start: list[str],
-    out: Path | None,
-    venue: tuple[str | None, int | None, str | None],
-    json: bool,
-) -> None:
-    from lgpc.cli.progress import ConsoleObserver
-    from lgpc.experiment.compiled import CompiledExperiment
-    from lgpc.learning.plan import starting_from
-    from lgpc.learning.session import start_run
-    from lgpc.trials.venue import Venue
-
-    compiled = starting_from(CompiledExperiment.load(experiment, changes), start)
-    with ConsoleObserver() as observer:
-        folder = start_run(compiled, kind, out, Venue(*venue), observer)
-    _conclude(folder, json)
 
 
 def _conclude(folder: Path, json: bool) -> None:

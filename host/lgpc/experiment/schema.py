@@ -51,15 +51,20 @@ class OdePlant(Table, frozen=True, tag="ode", tag_field="kind"):
 
 
 class PythonPlant(Table, frozen=True, tag="python", tag_field="kind"):
-    function: str
+    function: str | None = None
+    """None where the user's own loop runs the trials, by ask and tell."""
     timeout: Positive | None = None
     noisy: bool = False
+    parameters: dict[str, bool | int | Finite | str] = field(default_factory=dict)
+    files: list[str] = field(default_factory=list)
 
 
 class CommandPlant(Table, frozen=True, tag="command", tag_field="kind"):
     command: Annotated[list[str], Meta(min_length=1)]
     timeout: Positive = 3600.0
     noisy: bool = False
+    parameters: dict[str, bool | int | Finite | str] = field(default_factory=dict)
+    files: list[str] = field(default_factory=list)
 
 
 class TrialSection(Table, frozen=True):

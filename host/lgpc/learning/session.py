@@ -1,7 +1,6 @@
 """Starts and resumes runs."""
 
 from collections.abc import Mapping
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -10,7 +9,9 @@ from lgpc.learning.campaign import Campaign
 from lgpc.learning.driver import Driver
 from lgpc.learning.periodic import periodic_for
 from lgpc.learning.plan import problem_of, resolved, search_for
+from lgpc.report.check import check_report_section
 from lgpc.store.writer import RunWriter
+from lgpc.trials.step_check import StepCheck
 from lgpc.trials.venue import Connected, Venue, connect
 from lgpc_protocol.errors import InputError
 
@@ -34,10 +35,10 @@ class Observer:
         """`rig_seconds` is how long the remaining trials will keep a rig busy."""
 
     def advanced(self, progress: Progress) -> None:
-        pass
+        """More trials are stored."""
 
     def notice(self, text: str) -> None:
-        pass
+        """A warning, or something else that the user should read."""
 
 
 def start_run(
@@ -48,16 +49,15 @@ def start_run(
     observer: Observer,
 ) -> Path:
     experiment = checked_plan(experiment, kind, on_rig=venue.rig is not None)
-    with ExitStack() as stack:
-        # A rig may adjust the experiment, and one that cannot be reached should leave no folder.
-        connected = None
-        if not experiment.is_external:
-            connected = stack.enter_context(connect(experiment, venue, observer.notice))
-            experiment = connected.experiment
-        store = stack.enter_context(RunWriter.create(folder, experiment, kind, venue.rig))
-        connected = connected or stack.enter_context(
-            connect(experiment, venue, observer.notice, store.folder)
-        )
+    # A rig may adjust the experiment, and a plant that cannot be reached should leave no folder.
+    with (
+        connect(experiment, venue, observer.notice) as connected,
+        RunWriter.create(folder, connected.experiment, kind, venue.rig) as store,
+    ):
+        connected.move_into(store.folder)
+        if venue.rig is None:
+            for warning in StepCheck(connected.runner, connected.experiment).warnings():
+                observer.notice(f"Warning: {warning}")
         _drive(Campaign(store), connected, observer)
         return store.folder
 
@@ -86,6 +86,7 @@ def resume_run(folder: Path, changes: Mapping[str, Any], venue: Venue, observer:
 
 def checked_plan(experiment: CompiledExperiment, kind: str, *, on_rig: bool) -> CompiledExperiment:
     """The experiment as it will be stored. Raises before anything is written if it cannot run."""
+    check_report_section(experiment)
     experiment = resolved(problem_of(experiment, on_rig=on_rig))
     search_for(problem_of(experiment, on_rig=on_rig), kind)
     return experiment
@@ -129,5 +130,10 @@ def _drive(campaign: Campaign, connected: Connected, observer: Observer) -> None
             rig_seconds = max(0, time_budget - store.info.elapsed)
     observer.started(store.folder, progress(), rig_seconds)
     Driver(campaign, connected.runner).run(lambda: observer.advanced(progress()))
+    note_periodic(store)
+
+
+def note_periodic(store: RunWriter) -> None:
+    """Keep the best scan beside a finished run with it, for when the run is moved."""
     store.info.periodic = periodic_for(store)
     store.save_info()

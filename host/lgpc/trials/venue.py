@@ -2,18 +2,25 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
+from lgpc.experiment import schema
 from lgpc.experiment.compiled import CompiledExperiment
 from lgpc.trials.child import local_simulator
 from lgpc.trials.rig import RigRunner, fitted_to_rig
 from lgpc.trials.runner import Notify, Runner
-from lgpc.trials.simulated import SimulatorRunner
+from lgpc.trials.simulated import SimulatorRunner, split_order
 from lgpc.trials.starts import AveragedStarts
 from lgpc_protocol.errors import InputError
 from lgpc_protocol.link import Client
+
+if TYPE_CHECKING:
+    from lgpc.trials.external.plant import ExternalRunner
+
+# One tile of the batch simulator: fewer would leave its lanes idle, and more would idle workers.
+_LAWS_IN_A_TASK = 64
 
 
 class Venue(NamedTuple):
@@ -29,12 +36,20 @@ class Connected(NamedTuple):
     experiment: CompiledExperiment
     """As it will run there: a rig's clock may adjust the rate."""
 
+    def move_into(self, folder: Path) -> None:
+        """Tell an external plant of a new run's folder, where it keeps its files."""
+        if self.experiment.is_external:
+            cast("ExternalRunner[Any]", self.runner).plant.move_into(folder)
+
 
 @contextmanager
 def connect(
-    experiment: CompiledExperiment, venue: Venue, notify: Notify, folder: Path | None = None
+    experiment: CompiledExperiment,
+    venue: Venue,
+    notify: Notify,
+    resumed: Path | None = None,
 ) -> Iterator[Connected]:
-    """`folder` is where trials may leave files."""
+    """`resumed` is the folder of the run to go on with, if there is one."""
     if venue.jobs is not None and venue.jobs < 1:
         raise InputError(f"Cannot run {venue.jobs} jobs.", "Give 1 or more.")
     if venue.rig is not None:
@@ -46,13 +61,47 @@ def connect(
         with Client(venue.rig, notify=notify) as client:
             runner = AveragedStarts(RigRunner(client, notify))
             yield Connected(runner, fitted_to_rig(experiment, client))
+    elif experiment.is_external:
+        with _connect_external(experiment, venue, notify, resumed) as connected:
+            yield connected
     elif experiment.settings.plant is None:
         raise InputError(
             'The plant is of kind "rig", and no rig is given.', "Add --rig tcp://HOST:PORT."
         )
+    elif venue.cluster is not None:
+        from lgpc.trials.cluster import cluster_pool
+        from lgpc.trials.pooled import PooledRunner
+
+        with cluster_pool(venue.cluster, notify) as pool:
+            batches = PooledRunner(pool, lambda order: split_order(order, _LAWS_IN_A_TASK))
+            yield Connected(AveragedStarts(batches), experiment)
     else:
         with local_simulator(venue.jobs or available_cores()) as client:
             yield Connected(AveragedStarts(SimulatorRunner(client)), experiment)
+
+
+@contextmanager
+def _connect_external(
+    experiment: CompiledExperiment,
+    venue: Venue,
+    notify: Notify,
+    resumed: Path | None,
+) -> Iterator[Connected]:
+    from lgpc.trials.external.bench import LocalPool
+    from lgpc.trials.external.plant import ExternalPlant, ExternalRunner
+
+    plant = ExternalPlant(experiment, notify, resumed)
+    if venue.cluster is not None:
+        from lgpc.trials.cluster import cluster_pool
+
+        with cluster_pool(venue.cluster, notify) as cluster:
+            yield Connected(ExternalRunner(cluster, plant), experiment)
+    else:
+        plant.check_runs_here()
+        # A solver may use every core itself, or be a bridge to the one rig.
+        is_command = isinstance(experiment.file.plant, schema.CommandPlant)
+        with closing(LocalPool(venue.jobs or (1 if is_command else available_cores()))) as pool:
+            yield Connected(ExternalRunner(pool, plant), experiment)
 
 
 def available_cores() -> int:

@@ -1,0 +1,1 @@
+"""The public interface, which `lgpc` exports and the commands are built on."""

@@ -1,0 +1,204 @@
+"""Ask and tell, for a lab that keeps its own loop."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cache, partial
+from itertools import takewhile
+from pathlib import Path
+from typing import Self, SupportsFloat
+
+from msgspec.structs import replace
+
+from lgpc.api.experiment import AnyPath, Experiment, plain
+from lgpc.api.law import Law
+from lgpc.api.learning import Start, path_or_none, planned
+from lgpc.api.run import Run
+from lgpc.experiment.compiled import CompiledExperiment
+from lgpc.learning.campaign import Campaign
+from lgpc.learning.plan import limit_changes
+from lgpc.learning.session import change_limits, checked_plan, note_periodic
+from lgpc.store.records import Batch, Trial
+from lgpc.store.writer import RunWriter
+from lgpc.trials.external.controller import Controller, recorded_by, result_from
+from lgpc.trials.external.plant import setup_of
+from lgpc.trials.jobs import job_for
+from lgpc_protocol.bytecode import decode
+from lgpc_protocol.errors import InputError
+from lgpc_protocol.messages.trial import Recording, Result
+
+Terms = Mapping[str, SupportsFloat] | Iterable[SupportsFloat] | SupportsFloat
+
+_WINDOW_TICKS = 2048
+
+
+class Proposal:
+    """A trial that a learner wants run."""
+
+    def __init__(
+        self, run: str, trial: Trial, experiment: CompiledExperiment, traced: bool
+    ) -> None:
+        self.number = trial.number
+        self.purpose: str = trial.purpose
+        """search, baseline (no forcing), select or check. Run them all alike."""
+        self.law = Law(experiment, decode(trial.law))
+        self.step = experiment.step
+        """Shorter than the experiment's when the winner of a noise-free plant is checked."""
+        settings = experiment.settings
+        window = Recording(settings.lead_in + settings.settle, 1, _WINDOW_TICKS) if traced else None
+        self._setup = setup_of(experiment, job_for(experiment, trial.law, trial.number), window)
+        self._run = run
+        self._controller: Controller | None = None
+
+    def controller(self) -> Controller:
+        """The law in closed loop. The learner sizes its next laws by the signals that this sees."""
+        self._controller = Controller(self._setup)
+        return self._controller
+
+    def __repr__(self) -> str:
+        return f"<Proposal {self.number} ({self.purpose}): {self.law}>"
+
+
+class Learner:
+    """Proposes laws and is told their cost terms. Each is stored in a run folder when told.
+
+    with lgpc.Learner(experiment, budget=200) as learner:
+        for proposal in learner:
+            learner.tell(proposal, measure(proposal.law))
+    """
+
+    def __init__(
+        self,
+        experiment: Experiment | AnyPath,
+        *,
+        mode: str | None = None,
+        search: str | None = None,
+        seed: int | None = None,
+        budget: int | None = None,
+        time_budget: float | None = None,
+        start: Start = (),
+        out: AnyPath | None = None,
+    ) -> None:
+        """Begin a run. The arguments are those of `learn`. The experiment's plant is never run."""
+        compiled = planned(experiment, mode, search, seed, budget, time_budget, start)
+        compiled = checked_plan(compiled, "learn", on_rig=False)
+        self._open(RunWriter.create(path_or_none(out), compiled, "learn", None), {})
+
+    @classmethod
+    def resume(
+        cls, run: AnyPath, *, budget: int | None = None, time_budget: float | None = None
+    ) -> Self:
+        """Go on with a run. Trials that were asked for, but not told, are asked for again."""
+        learner = cls.__new__(cls)
+        learner._open(RunWriter(Path(run)), plain(limit_changes(budget, time_budget)))
+        return learner
+
+    def _open(self, store: RunWriter, changes: Mapping[str, object]) -> None:
+        try:
+            change_limits(store, changes)
+            self._campaign = Campaign(store)
+        except BaseException:
+            store.close()
+            raise
+        self._store: RunWriter | None = store
+        self._refined = cache(partial(CompiledExperiment.refined, store.experiment))
+        self._trace_bytes = store.trace_bytes()
+        self.folder = store.folder.absolute()
+
+    def ask(self) -> Proposal | None:
+        """The next trial, the same until it is told. None when the run is finished."""
+        return next(iter(self.ask_many(1)), None)
+
+    def ask_many(self, most: int) -> list[Proposal]:
+        """Up to `most` trials that may be run at once and told in any order; none at the end."""
+        if most < 1:
+            raise InputError(f"Cannot propose {most} trials.", "Ask for 1 or more.")
+        store, batch = self._open_store(), self._oldest_batch()
+        if batch is None:
+            return []
+        experiment = self._refined(batch.refinement)
+        has_room = self._trace_bytes < experiment.file.report.signals_megabytes * 1e6
+        traced = batch.probed or batch.closing or has_room
+        return [Proposal(store.info.identity, it, experiment, traced) for it in _due(batch)[:most]]
+
+    def tell(self, proposal: Proposal, terms: Terms) -> float | None:
+        """Store a trial's cost terms, given by name or in order, and return its cost.
+
+        NaN or infinity marks a plant that diverged, and gives no cost.
+        """
+        return self._record(proposal, result_from(terms, proposal._setup.terms))
+
+    def fail(self, proposal: Proposal, cause: str) -> None:
+        """Store that the law could not be run. To repeat a spoiled trial, just ask again."""
+        self._record(proposal, Result("failed", detail=str(cause)))
+
+    @property
+    def run(self) -> Run:
+        """The run as it stands now."""
+        return Run(self.folder)
+
+    def close(self) -> None:
+        """Let go of the run folder. Everything that was told is already stored."""
+        if self._store is not None:
+            self._store.close()
+            self._store = None
+
+    def __iter__(self) -> Iterator[Proposal]:
+        last = None
+        while proposal := self.ask():
+            if proposal.number == last:
+                raise InputError(
+                    f"Trial {last} has no result yet.", "Call tell or fail for every proposal."
+                )
+            last = proposal.number
+            yield proposal
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        campaign = self._campaign
+        return f"<Learner {self.folder}: {campaign.ledger.finished} of {campaign.budget()} trials>"
+
+    def _open_store(self) -> RunWriter:
+        if self._store is None:
+            raise InputError(
+                "This learner is closed.", f"Use Learner.resume({str(self.folder)!r})."
+            )
+        return self._store
+
+    def _oldest_batch(self) -> Batch | None:
+        campaign = self._campaign
+        if not campaign.finished:
+            while campaign.propose():
+                pass
+            if campaign.finished:
+                note_periodic(campaign.store)
+        return campaign.pending[0] if campaign.pending else None
+
+    def _record(self, proposal: Proposal, result: Result) -> float | None:
+        pending = self._campaign.pending
+        is_ours = proposal._run == self._open_store().info.identity
+        due = _due(pending[0]) if pending and is_ours else []
+        trial = next((it for it in due if it.number == proposal.number), None)
+        if trial is None:
+            raise InputError(
+                f"This learner is not waiting for trial {proposal.number}.",
+                "Tell each proposal once, to the run that made it.",
+            )
+        if (controller := proposal._controller) is not None:
+            if (verdict := controller._result()).status != "ok":
+                result = verdict
+            result = replace(result, trace=recorded_by(controller))
+        self._campaign.record(pending[0], [(trial, result)])
+        self._trace_bytes += len(result.trace.values) if result.trace else 0
+        if self._campaign.store.info.closing_from is not None and not pending:
+            self._oldest_batch()  # the last result finishes the run, without a further ask
+        return trial.cost
+
+
+def _due(batch: Batch) -> Sequence[Trial]:
+    """Each trial is scored against the baselines before it, so none passes a baseline."""
+    waiting = batch.waiting
+    return list(takewhile(lambda trial: trial.purpose != "baseline", waiting)) or waiting[:1]

@@ -1,0 +1,91 @@
+"""Scores laws that the user gives."""
+
+from collections.abc import Generator, Iterable, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from lgpc.api.experiment import AnyPath, Experiment, compiled_from
+from lgpc.api.law import Law
+from lgpc.api.notices import notice
+from lgpc.experiment.compiled import CompiledExperiment
+from lgpc.trials.evaluation import score_laws
+from lgpc.trials.runner import Notify
+from lgpc.trials.step_check import StepCheck
+from lgpc.trials.venue import Venue, connect
+from lgpc_protocol.errors import InputError
+from lgpc_protocol.messages.trial import Trace
+
+if TYPE_CHECKING:
+    from lgpc.trials.traces import Array
+
+
+@dataclass(frozen=True)
+class Score:
+    """One trial of one law."""
+
+    law: Law
+    status: str
+    """ok, or why there is no cost: nonfinite, diverged, limit or failed."""
+    J: float | None
+    terms: dict[str, float]
+    detail: str
+    _trace: Trace | None = field(default=None, repr=False, compare=False)
+
+    @cached_property
+    def signals(self) -> "dict[str, Array]":
+        """Each signal of the trial by name, `t` among them."""
+        from lgpc.api.arrays import named_signals
+
+        if self._trace is None:
+            raise InputError(
+                "This trial has no signals.",
+                "Pass signals=True to evaluate. A command plant must write sensors.csv.",
+            )
+        return named_signals(self.law._experiment, self._trace)
+
+
+def evaluate(
+    experiment: Experiment | AnyPath,
+    laws: str | Law | Iterable[str | Law],
+    *,
+    signals: bool = False,
+    seed: int | None = None,
+    rig: str | None = None,
+    jobs: int | None = None,
+    cluster: str | None = None,
+) -> list[Score]:
+    """Run a trial of each law, as `lgpc eval` does, and return their scores in order.
+
+    With `signals`, each score keeps its trial's signals. `seed` decides a simulation's noise.
+    """
+    given = [laws] if isinstance(laws, str | Law) else laws
+    texts = [(str(law), f"Law {number}") for number, law in enumerate(given, 1)]
+    compiled, venue = compiled_from(experiment, seed=seed), Venue(rig, jobs, cluster)
+    with closing(scores_of(compiled, texts, venue, notice, [], traced=signals)) as scores:
+        return [score for _, score in sorted(scores, key=lambda item: item[0])]
+
+
+def scores_of(
+    experiment: CompiledExperiment,
+    texts: Sequence[tuple[str, str]],
+    venue: Venue,
+    notify: Notify,
+    warnings: list[str],
+    *,
+    traced: bool,
+) -> Generator[tuple[int, Score], None, None]:
+    """Each law's position and score as it comes. A law's text comes with its place, for errors."""
+    programs = [experiment.parse_law(text, place) for text, place in texts]
+    if not programs:
+        return
+    with connect(experiment, venue, notify) as connected:
+        if venue.rig is None:
+            warnings += StepCheck(connected.runner, experiment).warnings()
+        for warning in warnings:
+            notify(f"Warning: {warning}")
+        for position, result, cost in score_laws(connected, programs, traced=traced):
+            law = Law(connected.experiment, programs[position])
+            terms = dict(zip(experiment.cost.names, result.terms, strict=False))
+            yield position, Score(law, result.status, cost, terms, result.detail, result.trace)

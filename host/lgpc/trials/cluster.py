@@ -1,0 +1,139 @@
+"""The host's side of a Dask cluster."""
+
+import math
+import os
+import time
+from collections.abc import Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from lgpc.trials.runner import Notify
+from lgpc_protocol.errors import InputError, LgpcError, LinkError
+from lgpc_protocol.messages.trial import Result
+from lgpc_protocol.version import VERSION
+
+try:
+    import dask.config
+    import distributed
+
+    from lgpc.trials.cluster_worker import ClusterTask, check_version, run_task
+except ImportError:
+    raise InputError(
+        "--cluster needs Dask distributed, which is not installed.",
+        "Install lgpc with its cluster extra: pip install 'lgpc[cluster]'",
+    ) from None
+
+_SECONDS_BETWEEN_HEAD_COUNTS = 10.0
+_CLOSING_SECONDS = 5
+_SAME_EVERYWHERE = "Run the scheduler and every worker from an environment like this one."
+
+
+class ClusterPool:
+    capacity = math.inf
+
+    def __init__(self, client: Any, address: str, notify: Notify) -> None:
+        self._client = client
+        self._executor = client.get_executor(pure=False)
+        self._address = address
+        self._notify = notify
+        self._session = os.urandom(8).hex()
+        self._counted_at = -math.inf
+        self._had_workers = True
+
+    def submit(self, task: ClusterTask) -> Future[bytes]:
+        payload = msgspec.msgpack.encode(task)
+        with self._explained():
+            future: Future[bytes] = self._executor.submit(run_task, VERSION, self._session, payload)
+        return future
+
+    def results(self, future: Future[bytes]) -> list[Result]:
+        with self._explained():
+            return msgspec.msgpack.decode(future.result(), type=list[Result])
+
+    def watch(self) -> None:
+        # A future that was being gathered when the scheduler went is never completed.
+        if self._client.status != "running":
+            raise self._lost()
+        if time.monotonic() - self._counted_at > _SECONDS_BETWEEN_HEAD_COUNTS:
+            with self._explained():
+                has_workers = bool(self._client.nthreads())
+            if self._had_workers and not has_workers:
+                self._notify(f"The cluster at {self._address} has no workers. Waiting for one.")
+            self._had_workers, self._counted_at = has_workers, time.monotonic()
+
+    def check_workers(self) -> None:
+        """Before a run is begun. Workers that join later are checked with each task."""
+        with self._explained():
+            for reply in self._client.run(check_version, VERSION, on_error="return").values():
+                # A worker that has just died is the scheduler's business.
+                if isinstance(reply, Exception) and not isinstance(reply, OSError):
+                    raise reply
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except LgpcError:
+            raise
+        except distributed.KilledWorker as error:
+            raise LgpcError(
+                f"One task was under way on {error.allowed_failures + 1} workers that died.",
+                "See their logs: they may lack memory or time. Then resume.",
+            ) from None
+        except Exception as error:
+            if self._client.status != "running" or isinstance(error, OSError):
+                raise self._lost() from None
+            raise LgpcError(
+                f"The cluster at {self._address} cannot run lgpc's tasks: {error!r}",
+                _SAME_EVERYWHERE,
+            ) from None
+
+    def _lost(self) -> LinkError:
+        return LinkError(
+            f"The connection to the Dask scheduler at {self._address} is lost.",
+            "Start the cluster again, then resume.",
+        )
+
+
+@contextmanager
+def cluster_pool(address: str, notify: Notify) -> Iterator[ClusterPool]:
+    """When the block ends, or this process does, the scheduler drops what it had ordered."""
+    client = _connect(address)
+    try:
+        pool = ClusterPool(client, address, notify)
+        pool.check_workers()
+        yield pool
+    finally:
+        with suppress(OSError):
+            client.close(timeout=_CLOSING_SECONDS)
+
+
+def _connect(address: str) -> Any:
+    is_file = address.endswith(".json")
+    # Given no address, Dask would start a cluster; given a missing file, it would wait for ever.
+    if not address or (is_file and not Path(address).is_file()):
+        raise InputError(
+            f"--cluster {address!r} is neither an address nor an existing scheduler file.",
+            "Give tcp://HOST:PORT, or the --scheduler-file of a scheduler that has started.",
+        )
+    try:
+        # Dask would prefer an address in its own configuration to the scheduler file.
+        with dask.config.set({"scheduler-address": None}):
+            return distributed.Client(  # type: ignore[no-untyped-call]
+                None if is_file else address,
+                scheduler_file=address if is_file else None,
+                set_as_default=False,
+            )
+    except (ValueError, TypeError) as error:
+        raise InputError(
+            f"--cluster {address!r} is not a scheduler's address: {error}", "Give tcp://HOST:PORT."
+        ) from None
+    except OSError:
+        raise LinkError(
+            f"Cannot reach a Dask scheduler at {address}.",
+            "Check that `dask scheduler` runs there, and that no firewall is in the way.",
+        ) from None

@@ -1,0 +1,1 @@
+"""Plants that are the user's own code: a Python function, or a command."""

@@ -1,0 +1,21 @@
+from collections.abc import Iterable
+from typing import Any, SupportsFloat
+
+from lgpc_protocol.errors import LgpcError
+from lgpc_protocol.messages.trial import Job, Recording, Result, Trace, TrialSettings
+
+class NonFiniteCommand(LgpcError): ...
+
+class TickController:
+    step: float
+    tick: int
+    ticks: int
+    lead_in: int
+    first_scored: int
+    def __init__(
+        self, settings: TrialSettings, job: Job, recording: Recording | None = None
+    ) -> None: ...
+    # A float for one actuator, and a tuple of them for several.
+    def __call__(self, *sensors: SupportsFloat | Iterable[SupportsFloat]) -> Any: ...
+    def _result(self) -> Result: ...
+    def _trace(self) -> Trace | None: ...

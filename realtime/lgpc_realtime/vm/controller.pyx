@@ -1,0 +1,108 @@
+"""One law, a tick for each call, for a plant that Python code simulates."""
+
+from cpython.buffer cimport (
+    PyBUF_RECORDS_RO,
+    PyBuffer_Release,
+    PyObject_CheckBuffer,
+    PyObject_GetBuffer,
+)
+from libc.stdint cimport int64_t, uint64_t
+from libc.string cimport memcpy, strcmp
+
+from lgpc_realtime.kernels.kernel cimport flush_subnormals, restore_subnormals
+from lgpc_realtime.vm.engine cimport Engine
+from lgpc_realtime.vm.recorder cimport Recorder
+
+from lgpc_protocol.errors import InputError, LgpcError
+
+
+class NonFiniteCommand(LgpcError):
+    """The law commanded NaN or infinity, which ends its trial."""
+
+
+cdef class TickController:
+    cdef Engine engine
+    cdef Recorder recorder
+    cdef readonly double step
+    cdef readonly int64_t tick, ticks, lead_in, first_scored
+
+    def __init__(self, settings, job, recording=None):
+        self.engine = Engine(settings, [job], "scalar")
+        if recording is not None:
+            self.recorder = Recorder(self.engine, recording)
+        self.step, self.ticks, self.lead_in = settings.step, settings.ticks, settings.lead_in
+        self.first_scored = settings.lead_in + settings.settle
+
+    def __call__(self, *sensors):
+        cdef Engine engine = self.engine
+        cdef int index
+        if self.tick >= self.ticks:
+            raise InputError(
+                f"The law was called more than the {self.ticks} times that a trial has ticks.",
+                "Call it once a tick, and hold its command until the next.",
+            )
+        if len(sensors) == 1 and not isinstance(sensors[0], float):
+            read_one_argument(engine, sensors[0])
+        else:
+            read_numbers(engine, sensors)
+
+        cdef uint64_t saved = flush_subnormals()
+        engine.condition(self.tick)
+        if self.tick >= self.lead_in:
+            engine.command()
+        restore_subnormals(saved)
+        if self.recorder is not None:
+            self.recorder.record(self.tick)
+        self.tick += 1
+
+        if engine.failed[0]:
+            raise NonFiniteCommand(engine.result(0).detail, "Its trial is over.")
+        if engine.actuator_count == 1:
+            return engine.actuators[0]
+        return tuple([engine.actuators[index] for index in range(engine.actuator_count)])
+
+    def _result(self):
+        return self.engine.result(0)
+
+    def _trace(self):
+        return None if self.recorder is None else self.recorder.trace(0)
+
+
+cdef int read_one_argument(Engine engine, argument) except -1:
+    if PyObject_CheckBuffer(argument) and read_doubles(engine, argument):
+        return 0
+    try:
+        numbers = tuple(argument)
+    except TypeError:
+        numbers = (argument,)
+    return read_numbers(engine, numbers)
+
+
+cdef bint read_doubles(Engine engine, array) except -1:
+    """The quick way for a NumPy vector, if it is one of the right kind."""
+    cdef Py_buffer view
+    cdef int index
+    PyObject_GetBuffer(array, &view, PyBUF_RECORDS_RO)
+    cdef bint fits = (
+        view.ndim == 1
+        and view.shape[0] == engine.sensor_count
+        and view.strides != NULL
+        and view.format != NULL
+        and strcmp(view.format, b"d") == 0
+    )
+    for index in range(engine.sensor_count if fits else 0):
+        memcpy(engine.sensors + index, <char *> view.buf + index * view.strides[0], sizeof(double))
+    PyBuffer_Release(&view)
+    return fits
+
+
+cdef int read_numbers(Engine engine, tuple numbers) except -1:
+    cdef int index
+    if len(numbers) != engine.sensor_count:
+        raise InputError(
+            f"The law was given {len(numbers)} sensor value(s), and takes {engine.sensor_count}.",
+            f"Pass these, in order: {', '.join(engine.settings.sensors) or 'nothing'}.",
+        )
+    for index in range(engine.sensor_count):
+        engine.sensors[index] = numbers[index]
+    return 0
