@@ -86,7 +86,8 @@ def as_lines(findings: Findings) -> Iterator[str]:
     if findings.timing:
         yield f"\nTiming\n  {timing_text(findings.timing)}"
     for output, responses in findings.pulses.items():
-        yield f"\nPulsed {output}. The sensors that moved most for their noise:"
+        heading = " The sensors that moved most for their noise:" if responses else ""
+        yield f"\nPulsed {output}.{heading}"
         ranked = sorted(responses.items(), key=lambda item: _clarity(item[1]), reverse=True)
         yield from _aligned(
             [
