@@ -116,6 +116,10 @@ class PaperSearch(Search):
 
 
 class RandomSearch(PaperSearch):
+    def cutoff(self) -> float | None:
+        """Nothing is bred from, so only a new best matters."""
+        return self._best.cost if self._best else None
+
     def contenders(self) -> list[Trial]:
         return [self._best] if self._best and self._best.cost is not None else []
 

@@ -34,7 +34,7 @@ class RigRunner:
                 return result
             if fault := self._client.refresh().fault:
                 raise RigError(
-                    f"The rig has stopped with its outputs safe: {fault}",
+                    f"The rig has a fault: {fault}",
                     "Remove the cause, then clear the fault with `lgpc check --rig URL --clear`.",
                 )
             self._notify(f"Trial {label} is not scored: {problem}")
@@ -63,6 +63,7 @@ def _spoiled(result: Result, experiment: CompiledExperiment) -> str | None:
     if result.status == "aborted":
         return result.detail
     allowed = int(experiment.file.trial.max_missed * experiment.settings.ticks)
-    if result.status == "ok" and result.timing is not None and result.timing.missed > allowed:
+    # Also for a trial that broke a valve's limit, since a missed tick can hold a valve open.
+    if result.timing is not None and result.timing.missed > allowed:
         return f"the loop missed {result.timing.missed} ticks, and {allowed} are allowed."
     return None

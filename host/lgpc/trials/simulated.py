@@ -6,6 +6,7 @@ from lgpc.trials.runner import Finished, Order
 from lgpc_protocol import limits
 from lgpc_protocol.link import Client
 from lgpc_protocol.messages.requests import Run
+from lgpc_protocol.messages.trial import Job
 
 
 class SimulatorRunner:
@@ -13,15 +14,23 @@ class SimulatorRunner:
         self._client = client
 
     def start(self, order: Order) -> Iterator[Finished]:
-        requests = split_order(order)
+        # Equal jobs have equal results, and the paper's search breeds mostly copies.
+        copies: dict[Job, list[int]] = {}
+        for position, job in enumerate(order.jobs):
+            copies.setdefault(job, []).append(position)
+        labels = [order.labels[positions[0]] for positions in copies.values()]
+        requests = split_order(order._replace(jobs=list(copies), labels=labels))
         self._client.submit(requests[0][1])
-        return self._results(requests)
+        return self._results(requests, list(copies.values()))
 
-    def _results(self, requests: list[tuple[int, Run]]) -> Iterator[Finished]:
+    def _results(
+        self, requests: list[tuple[int, Run]], copies: list[list[int]]
+    ) -> Iterator[Finished]:
         for position, (first, request) in enumerate(requests):
             for _, following in requests[position + 1 : position + 2]:
                 self._client.submit(following)
-            yield list(enumerate(self._client.results(request.key), first))
+            results = enumerate(self._client.results(request.key), first)
+            yield [(copy, result) for job, result in results for copy in copies[job]]
 
 
 def split_order(order: Order, most: int = limits.JOBS) -> list[tuple[int, Run]]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from threading import Event
+from threading import Event, get_ident
 
 from lgpc_protocol import limits
 from lgpc_protocol.bytecode import STATEFUL, BytecodeError, decode
@@ -13,8 +13,8 @@ from lgpc_realtime.batch.tile import Tile
 from lgpc_realtime.vm.layout import decode_shaped
 from lgpc_realtime.vm.once import run_once
 
-# Wider tiles waste fewer lanes, until their signals and operands overflow the first-level cache.
-TILE_LANES = 64
+# Wider tiles waste fewer lanes, until their signals and operands no longer stay in cache.
+TILE_LANES = 256
 _VECTOR_LANES = 8
 _TICKS_BETWEEN_CANCEL_CHECKS = 8192
 _SCREENED_SHARE = 1 / 12
@@ -28,6 +28,7 @@ class Simulator:
         self._threads = threads
         self._kernel = kernel
         self._pool = ThreadPoolExecutor(threads, thread_name_prefix="simulator")
+        self._under_way: set[int] = set()
 
     def __enter__(self) -> "Simulator":
         return self
@@ -40,7 +41,13 @@ class Simulator:
 
     def run(self, request: Run, cancelled: Event | None = None) -> list[Result]:
         _check_trace_size(request)
-        cancelled = cancelled or Event()
+        self._under_way.add(get_ident())
+        try:
+            return self._results(request, cancelled or Event())
+        finally:
+            self._under_way.remove(get_ident())
+
+    def _results(self, request: Run, cancelled: Event) -> list[Result]:
         settings, everything = request.settings, range(len(request.jobs))
         results: dict[int, Result] = {}
         if request.cutoff is not None and request.recording is None:
@@ -78,7 +85,8 @@ class Simulator:
         # Laws of one length share a tile, so that short ones do not wait for long ones. The
         # longest go first, so that the threads finish together.
         longest_first = sorted(indices, key=lambda index: -len(request.jobs[index].law))
-        tiles = _split(longest_first, self._threads)
+        # Requests that run side by side share the threads, so that their tiles stay wide.
+        tiles = _split(longest_first, -(-self._threads // len(self._under_way)))
         return {
             index: result
             for tile, results in zip(tiles, self._pool.map(simulate_tile, tiles), strict=True)

@@ -1,10 +1,6 @@
 /* Runge-Kutta steps across lanes. */
 
-#ifdef __GNUC__
-#define EACH_STATE _Pragma("GCC unroll 6") for (int i = 0; i < 6; i++)
-#else
-#define EACH_STATE for (int i = 0; i < 6; i++)
-#endif
+#define EACH_STATE UNROLLED for (int i = 0; i < 6; i++)
 
 /* The three coupled oscillators of Li et al., at frequencies 1, pi and pi^2. */
 INLINE void oscillator_rates(const vec a[6], vec b, vec rate[6]) {
@@ -21,20 +17,33 @@ INLINE void oscillator_rates(const vec a[6], vec b, vec rate[6]) {
     rate[5] = -0.1 * a[5] + (pi * pi) * a[4] + b;
 }
 
+/* A stage is one long chain of dependent operations, so `count` vectors go through it together. */
+INLINE void oscillator_step(double *states, int stride, const double *forcing, double step,
+                            const int count) {
+    vec probe[2][6], total[2][6], rate[6];
+    UNROLLED for (int stage = 0; stage < 4; stage++) UNROLLED for (int v = 0; v < count; v++) {
+        double *state = states + v * WIDTH;
+        if (stage == 0) EACH_STATE probe[v][i] = load(state + i * stride);
+        oscillator_rates(probe[v], load(forcing + v * WIDTH), rate);
+        EACH_STATE {
+            if (stage == 3) {
+                store(state + i * stride,
+                      load(state + i * stride) + (step / 6) * (total[v][i] + rate[i]));
+            } else {
+                probe[v][i] = load(state + i * stride) + (stage < 2 ? step / 2 : step) * rate[i];
+                if (stage == 0) total[v][i] = rate[i];
+                else total[v][i] += rate[i] + rate[i];
+            }
+        }
+    }
+}
+
 static TARGET void oscillators(double *states, int stride, const double *forcing, double step,
                                int lanes) {
-    for (int lane = 0; lane < lanes; lane += WIDTH) {
-        vec state[6], probe[6], rate[6], total[6], b = load(forcing + lane);
-        EACH_STATE state[i] = load(states + i * stride + lane);
-        oscillator_rates(state, b, total);
-        EACH_STATE probe[i] = state[i] + (step / 2) * total[i];
-        oscillator_rates(probe, b, rate);
-        EACH_STATE probe[i] = state[i] + (step / 2) * rate[i], total[i] += rate[i] + rate[i];
-        oscillator_rates(probe, b, rate);
-        EACH_STATE probe[i] = state[i] + step * rate[i], total[i] += rate[i] + rate[i];
-        oscillator_rates(probe, b, rate);
-        EACH_STATE store(states + i * stride + lane, state[i] + (step / 6) * (total[i] + rate[i]));
-    }
+    int lane = 0;
+    for (; lane + 2 * WIDTH <= lanes; lane += 2 * WIDTH)
+        oscillator_step(states + lane, stride, forcing + lane, step, 2);
+    if (lane < lanes) oscillator_step(states + lane, stride, forcing + lane, step, 1);
 }
 
 static TARGET void rk4_stage(int stage, double step, double *state, const double *rate,

@@ -10,12 +10,16 @@ typedef struct {
     const double *a, *b;
 } RowOp;
 
-/* So many vectors of instructions with one operator, from any laws. Operator 0 copies. */
+/* Operators that only a batch has. Each of the last four is two instructions in one, and saves
+ * storing and fetching the first result: (a first b) * scale, second c. */
+enum { COPY = 0, ADD_THEN_ADD = 60, ADD_THEN_MUL, MUL_THEN_ADD, MUL_THEN_MUL, OPERATOR_CODES };
+
+/* So many vectors of instructions with one operator, from any laws. */
 typedef struct {
     int op, vectors;
 } Stretch;
 
-/* Each operand is cells[cell] * scale. A binary operator takes a vector of a, then one of b. */
+/* Each operand is cells[cell] * scale. An operator takes a vector of each operand in turn. */
 typedef struct {
     const int32_t *cell;
     const double *scale;

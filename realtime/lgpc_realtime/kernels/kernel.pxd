@@ -8,6 +8,9 @@ cdef extern from "opcodes.h":
 
 
 cdef extern from "kernels/kernel.h" nogil:
+    enum:
+        COPY, ADD_THEN_ADD, ADD_THEN_MUL, MUL_THEN_ADD, MUL_THEN_MUL, OPERATOR_CODES
+
     ctypedef struct RowOp:
         int op
         double *result

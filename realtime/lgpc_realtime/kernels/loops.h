@@ -42,8 +42,16 @@ static TARGET void gathered(const Stretch *stretches, int count, Operands operan
 #define UNARY_CASE(code, expression) GATHERED_CASE(code, expression, (void)0)
 #define BINARY_CASE(code, expression) \
     GATHERED_CASE(code, expression, vec b = next_operand(&operands, cells))
+#define FUSED_CASE(code, first, second)                                        \
+    GATHERED_CASE(code, a second next_operand(&operands, cells),               \
+                  a = a first next_operand(&operands, cells);                  \
+                  a *= load(operands.scale); operands.scale += WIDTH)
         switch (stretch->op) {
-            UNARY_CASE(0, a)
+            UNARY_CASE(COPY, a)
+            FUSED_CASE(ADD_THEN_ADD, +, +)
+            FUSED_CASE(ADD_THEN_MUL, +, *)
+            FUSED_CASE(MUL_THEN_ADD, *, +)
+            FUSED_CASE(MUL_THEN_MUL, *, *)
             EACH_OPERATOR(UNARY_CASE, BINARY_CASE)
         }
     }

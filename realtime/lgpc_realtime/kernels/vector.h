@@ -7,7 +7,9 @@
 
 #ifdef __GNUC__
 #define INLINE static inline __attribute__((always_inline)) TARGET
+#define UNROLLED _Pragma("GCC unroll 8")
 #else
+#define UNROLLED
 #define INLINE static __forceinline
 #endif
 
@@ -69,18 +71,28 @@ INLINE int any_above(vec x, double limit) {
 }
 #endif
 
-/* Not the gather instruction: microcode makes it three times slower on many processors. */
+/* Loads are what limits a batch, so indices are read in pairs (every target is little-endian).
+ * The gather instruction is no help: microcode makes it twice as slow on many processors. */
 INLINE vec gather(const double *cells, const int32_t *index) {
+#if WIDTH == 1
+    return cells[index[0]];
+#else
+    const double *cell[WIDTH];
+    UNROLLED for (int i = 0; i < WIDTH; i += 2) {
+        uint64_t pair;
+        memcpy(&pair, index + i, sizeof pair);
+        cell[i] = cells + (uint32_t)pair;
+        cell[i + 1] = cells + (pair >> 32);
+    }
 #if WIDTH == 8
-    vec x = _mm512_set1_pd(cells[index[0]]);
-    _Pragma("GCC unroll 8") for (int i = 1; i < 8; i++)
-        x = _mm512_mask_broadcastsd_pd(x, 1 << i, _mm_load_sd(cells + index[i]));
+    vec x = _mm512_set1_pd(*cell[0]);
+    UNROLLED for (int i = 1; i < 8; i++)
+        x = _mm512_mask_broadcastsd_pd(x, 1 << i, _mm_load_sd(cell[i]));
     return x;
 #elif WIDTH == 4
-    return (vec){cells[index[0]], cells[index[1]], cells[index[2]], cells[index[3]]};
-#elif WIDTH == 2
-    return (vec){cells[index[0]], cells[index[1]]};
+    return (vec){*cell[0], *cell[1], *cell[2], *cell[3]};
 #else
-    return cells[index[0]];
+    return (vec){*cell[0], *cell[1]};
+#endif
 #endif
 }

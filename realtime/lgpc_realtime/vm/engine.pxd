@@ -28,7 +28,7 @@ cdef class Engine:
     cdef readonly int lanes         # the jobs, padded to whole vectors
     cdef int stride                 # from one signal's row of lanes to the next
     cdef readonly int signal_count
-    cdef int sensor_count, noise_count, actuator_count, term_count
+    cdef int sensor_count, noise_count, derived_count, actuator_count, term_count
     cdef double step
     cdef int64_t first_tick
     cdef uint64_t *seeds            # per lane

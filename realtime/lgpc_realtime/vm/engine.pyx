@@ -33,7 +33,7 @@ cdef class Engine:
         self.step, self.first_tick = settings.step, settings.first_tick
         self.sensor_count, self.noise_count = len(settings.sensors), settings.noises
         self.actuator_count = len(settings.actuators)
-        self.harmonics = Harmonics(settings.harmonics, settings.first_tick)
+        self.harmonics = Harmonics(settings.harmonics, settings.first_tick, kernel)
         cdef int width = self.kernel.width
         self.lanes = self.stride = (len(self.jobs) + width - 1) // width * width
 
@@ -41,7 +41,8 @@ cdef class Engine:
         cdef int first_noise = first_harmonic + self.harmonics.count
         cdef int first_derived = first_noise + self.noise_count
         conditioning = decode_shaped(settings.conditioning, "conditioning", first_derived)
-        cdef int law_inputs = first_derived + len(conditioning.outputs)
+        self.derived_count = len(conditioning.outputs)
+        cdef int law_inputs = first_derived + self.derived_count
         self.signal_count = law_inputs + self.actuator_count
         cost = decode_shaped(settings.cost, "cost", self.signal_count)
         laws = [decode_shaped(job.law, "law", law_inputs, self.actuator_count) for job in jobs]
@@ -52,7 +53,7 @@ cdef class Engine:
         read_in_all_lanes = conditioning.inputs_read() | cost.inputs_read()
         for index, row in enumerate([0, *range(first_harmonic, first_noise)]):
             clocks[<int> row] = True
-            self.clock_widths[index] = self.lanes if row in read_in_all_lanes else width
+            self.clock_widths[index] = self.lanes if row in read_in_all_lanes else 1
 
         cdef int signal_cells = self.signal_count * self.stride, cells = signal_cells
         if len(laws) > 1:
@@ -84,7 +85,7 @@ cdef class Engine:
         for index in range(self.harmonics.count):
             fill(
                 harmonics + index * self.stride,
-                self.harmonics.value(index),
+                self.harmonics.values[index],
                 self.clock_widths[1 + index],
             )
         for index in range(self.noise_count):
@@ -92,7 +93,7 @@ cdef class Engine:
                 self.noises + index * self.stride, self.seeds, index, tick, self.lanes
             )
         self.conditioning.run()
-        for index in range((self.actuators - self.derived) // self.stride):
+        for index in range(self.derived_count):
             memcpy(
                 self.derived + index * self.stride,
                 self.conditioning.outputs[index],

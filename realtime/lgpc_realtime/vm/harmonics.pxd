@@ -1,5 +1,6 @@
 from libc.stdint cimport int64_t
 
+from lgpc_realtime.kernels.kernel cimport Kernel, RowOp
 from lgpc_realtime.vm.memory cimport Arena
 
 
@@ -8,11 +9,13 @@ cdef struct Phase:
 
 
 cdef class Harmonics:
-    """Harmonics(harmonics, first_tick): sines whose phases are exact fractions of a turn."""
+    """Sines whose phases are exact fractions of a turn, one in each lane."""
+    cdef const Kernel *kernel
+    cdef RowOp sine
+    cdef double *values
     cdef Arena arena
     cdef Phase *phases
-    cdef int count
+    cdef int count, lanes
     cdef int64_t tick
 
     cdef void move_to(self, int64_t tick) noexcept nogil
-    cdef double value(self, int index) noexcept nogil

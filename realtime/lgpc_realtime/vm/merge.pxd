@@ -10,8 +10,9 @@ cdef struct Term:
 
 cdef struct Node:
     int op
-    Term a, b           # a filter keeps its time in b.scale
-    bint binary
+    int arity           # 0 once it is fused into its only reader
+    Term operands[3]
+    double parameter    # the time of a filter, or the scale between two fused instructions
 
 
 cdef class Merged:
@@ -24,6 +25,7 @@ cdef class Merged:
     cdef dict shared_nodes
 
     cdef Term add(self, int op, Term a, Term b, bint shared) except *
+    cdef int fuse(self, int commands) except -1
 
 
 # Input i of the law in `lane` is the cell i * stride + lane, or i * stride where `clocks[i]`.

@@ -3,7 +3,7 @@
 cimport cython
 from libc.math cimport fabs
 
-from lgpc_realtime.kernels.kernel cimport OP_ADD, OP_MUL, OP_NEG, OP_SUB
+from lgpc_realtime.kernels.kernel cimport ADD_THEN_ADD, OP_ADD, OP_MUL, OP_NEG, OP_SUB
 from lgpc_realtime.vm.filters cimport is_stateful
 from lgpc_realtime.vm.rows cimport flushed
 
@@ -34,10 +34,42 @@ cdef class Merged:
             known = self.shared_nodes.setdefault(key, self.count)
             if known != self.count:
                 return Term(known, 1)
-        cdef bint binary = ARITY[op] == 2 and not is_stateful(op)
-        self.nodes[self.count] = Node(op, a, b, binary)
+        cdef Node *node = self.nodes + self.count
+        node.op, node.arity = op, 1 if is_stateful(op) else ARITY[op]
+        node.operands[0], node.operands[1], node.parameter = a, b, b.scale
         self.count += 1
         return Term(self.count - 1, 1)
+
+    cdef int fuse(self, int commands) except -1:
+        """Fuse each sum or product that has one reader into it, if that is one too."""
+        cdef int *readers = <int *> self.arena.take(self.count, sizeof(int))
+        cdef int index, side
+        cdef Node *node
+        cdef Node *inner
+        cdef Term term
+        for term in self.commands[:commands]:
+            if term.source >= 0:
+                readers[term.source] += 2
+        for index in range(self.count):
+            for term in self.nodes[index].operands[:self.nodes[index].arity]:
+                if term.source >= 0:
+                    readers[term.source] += 1
+        for index in range(self.count):
+            node = self.nodes + index
+            for side in range(2):
+                term = node.operands[side]
+                if is_fusable(node) and term.source >= 0 and readers[term.source] == 1:
+                    inner = self.nodes + term.source
+                    if is_fusable(inner):
+                        node.op = ADD_THEN_ADD + 2 * (inner.op == OP_MUL) + (node.op == OP_MUL)
+                        node.operands[2] = node.operands[1 - side]
+                        node.operands[0], node.operands[1] = inner.operands[0], inner.operands[1]
+                        node.arity, node.parameter, inner.arity = 3, term.scale, 0
+        return 0
+
+
+cdef inline bint is_fusable(const Node *node) noexcept:
+    return node.op == OP_ADD or node.op == OP_MUL
 
 
 cdef Merged merge(list programs, int lanes, int stride, const bint *clocks, int one_cell,
@@ -73,4 +105,5 @@ cdef Merged merge(list programs, int lanes, int stride, const bint *clocks, int 
             check_delays(program, step)
         for a, register in enumerate(program.outputs):
             self.commands[a * lanes + lane] = terms[register]
+    self.fuse(actuators * lanes)
     return self

@@ -9,7 +9,8 @@ from lgpc_realtime.vm.merge cimport Merged, Term
 cdef struct Leg:
     # Stretches for the kernel. Then filters run in place on the last results, which are copies.
     int first_stretch, stretches
-    int first_operand, first_result
+    Operands operands
+    int first_result
     Filter *filters
     int filter_count, first_filtered
 
@@ -26,9 +27,9 @@ cdef class Schedule:
 
     cdef Leg *legs
     cdef Stretch *stretches
-    cdef int32_t *operand_cells
-    cdef double *operand_scales
-    cdef int leg_count, stretch_count, operand_count
+    cdef int32_t *next_cell
+    cdef double *next_scale
+    cdef int leg_count, stretch_count
     cdef int *node_cells    # 0 until the node is placed
 
     cdef void run(self) noexcept nogil

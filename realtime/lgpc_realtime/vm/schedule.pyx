@@ -2,13 +2,12 @@
 
 cimport cython
 
+from lgpc_realtime.kernels.kernel cimport COPY, OPERATOR_CODES
 from lgpc_realtime.vm.filters cimport is_stateful, prepare_filter, run_filter
 from lgpc_realtime.vm.merge cimport Node, merge
 
 
 cdef enum:
-    COPY = 0
-    OPERATOR_CODES = 32
     WIDEST_VECTOR = 8
 
 
@@ -23,9 +22,7 @@ cdef class Schedule:
             self.kernel.gathered(
                 self.stretches + leg.first_stretch,
                 leg.stretches,
-                Operands(
-                    self.operand_cells + leg.first_operand, self.operand_scales + leg.first_operand
-                ),
+                leg.operands,
                 self.cells,
                 self.cells + leg.first_result,
             )
@@ -48,22 +45,24 @@ cdef class Schedule:
         cdef int *ready = <int *> scratch.take(OPERATOR_CODES * count, sizeof(int))
         cdef int found[OPERATOR_CODES]
         cdef int taken[OPERATOR_CODES]
-        cdef int node, source, index, op, best, left, share, rounds
+        cdef int node, index, op, best, left, share, rounds
+        cdef Term term
 
         for node in reversed(range(count)):
-            for source in (nodes[node].a.source, nodes[node].b.source):
-                if source >= 0:
-                    height[source] = max(height[source], height[node] + 1)
-        for index, (_, node) in enumerate(sorted([(-height[n], n) for n in range(count)])):
-            waiting[index] = node
+            for term in nodes[node].operands[:nodes[node].arity]:
+                if term.source >= 0:
+                    height[term.source] = max(height[term.source], height[node] + 1)
+        left = 0
+        for _, node in sorted([(-height[n], n) for n in range(count) if nodes[n].arity]):
+            waiting[left] = node
+            left += 1
 
-        left = count
         while left:
             rounds = height[waiting[0]] + 1
             for op in range(OPERATOR_CODES):
                 found[op] = taken[op] = 0
             for node in waiting[:left]:
-                if is_placed(self, nodes[node].a) and is_placed(self, nodes[node].b):
+                if is_ready(self, nodes + node):
                     op = nodes[node].op
                     ready[op * count + found[op]] = node
                     found[op] += 1
@@ -100,17 +99,19 @@ cdef class Schedule:
         cdef Node *graph = self.graph.nodes
         cdef int width = self.kernel.width, vectors = (count + width - 1) // width
         cdef int first_cell = self.cell_count, vector, index, filled
-        cdef Term a[WIDEST_VECTOR]
-        cdef Term b[WIDEST_VECTOR]
+        cdef int arity = graph[nodes[0]].arity, side
+        cdef Term terms[WIDEST_VECTOR]
         cdef Leg *leg = self.legs + self.leg_count - 1
         for vector in range(vectors):
             filled = min(width, count - vector * width)
-            for index in range(filled):
-                a[index] = graph[nodes[vector * width + index]].a
-                b[index] = graph[nodes[vector * width + index]].b
-            self.add_operands(a, filled)
-            if graph[nodes[0]].binary:
-                self.add_operands(b, filled)
+            for side in range(arity):
+                if side == 2:
+                    for index in range(filled):
+                        self.next_scale[index] = graph[nodes[vector * width + index]].parameter
+                    self.next_scale += width
+                for index in range(filled):
+                    terms[index] = graph[nodes[vector * width + index]].operands[side]
+                self.add_operands(terms, filled)
         for index in range(count):
             self.node_cells[nodes[index]] = first_cell + index
         self.add_stretch(COPY if is_stateful(op) else op, vectors)
@@ -119,7 +120,7 @@ cdef class Schedule:
             leg.filter_count, leg.first_filtered = count, first_cell
             for index in range(count):
                 prepare_filter(
-                    leg.filters + index, op, graph[nodes[index]].b.scale, self.step, self.arena
+                    leg.filters + index, op, graph[nodes[index]].parameter, self.step, self.arena
                 )
             self.start_leg()
         return 0
@@ -130,11 +131,12 @@ cdef class Schedule:
         cdef int index
         for index in range(self.kernel.width):
             term = terms[index] if index < count else Term(self.graph.one, 1)
-            self.operand_cells[self.operand_count] = (
+            self.next_cell[index] = (
                 self.node_cells[term.source] if term.source >= 0 else -1 - term.source
             )
-            self.operand_scales[self.operand_count] = term.scale
-            self.operand_count += 1
+            self.next_scale[index] = term.scale
+        self.next_cell += self.kernel.width
+        self.next_scale += self.kernel.width
 
     cdef void add_stretch(self, int op, int vectors) noexcept:
         self.stretches[self.stretch_count] = Stretch(op, vectors)
@@ -143,14 +145,19 @@ cdef class Schedule:
         self.cell_count += vectors * self.kernel.width
 
     cdef void start_leg(self) noexcept:
-        self.legs[self.leg_count] = Leg(
-            self.stretch_count, 0, self.operand_count, self.cell_count, NULL, 0, 0
-        )
+        cdef Leg *leg = self.legs + self.leg_count
+        leg.first_stretch, leg.first_result = self.stretch_count, self.cell_count
+        leg.operands = Operands(self.next_cell, self.next_scale)
         self.leg_count += 1
 
 
-cdef inline bint is_placed(Schedule self, Term term) noexcept:
-    return term.source < 0 or self.node_cells[term.source] != 0
+cdef inline bint is_ready(Schedule self, const Node *node) noexcept:
+    cdef int side, source
+    for side in range(node.arity):
+        source = node.operands[side].source
+        if source >= 0 and not self.node_cells[source]:
+            return False
+    return True
 
 
 cdef Schedule load_schedule(list programs, const Kernel *kernel, int lanes, int stride,
@@ -161,13 +168,13 @@ cdef Schedule load_schedule(list programs, const Kernel *kernel, int lanes, int 
     self.graph = merge(programs, lanes, stride, clocks, signal_cells, step)
     self.cell_count = signal_cells + kernel.width
 
-    # At worst every node has a vector to itself.
+    # At worst every node has a vector to itself. A fused one takes the room of both.
     cdef int count = self.graph.count, commands = len(programs[0].outputs) * lanes, vector
     cdef int most_operands = 2 * kernel.width * count + commands
     self.legs = <Leg *> arena.take(count + 1, sizeof(Leg))
     self.stretches = <Stretch *> arena.take(count + 1, sizeof(Stretch))
-    self.operand_cells = <int32_t *> arena.take(most_operands, sizeof(int32_t))
-    self.operand_scales = <double *> arena.take(most_operands, sizeof(double))
+    self.next_cell = <int32_t *> arena.take(most_operands, sizeof(int32_t))
+    self.next_scale = <double *> arena.take(most_operands, sizeof(double))
     self.node_cells = <int *> arena.take(count, sizeof(int))
     self.start_leg()
     self.place_nodes()

@@ -8,10 +8,10 @@ from lgpc.formula.code import Code, disassemble
 from lgpc.store.records import Trial
 from lgpc_protocol.bytecode import decode
 
-_CAPACITY = 120
+_CAPACITY = 60
 _SIZE_PENALTY = 0.0005
 """Of what is at stake, for each instruction."""
-_RANK_SCALES = (1.5, 6, 24)
+_RANK_SCALES = (1.5, 6, 18)
 
 
 class Member:

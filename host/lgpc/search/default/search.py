@@ -165,7 +165,7 @@ class DefaultSearch(Search):
             return 4
         if self._slow:
             return min(max(8, self._told // 16), 32)
-        return min(max(2, self._told // 128), 16) * 8
+        return min(max(2, self._told // 128), 32) * 8
 
     def _repeats(self, count: int) -> list[Trial]:
         """Under noise the leaders are measured again, so that one lucky trial cannot reign."""
