@@ -1,30 +1,39 @@
-"""The process that refreshes a report. It prints the processor time that it took."""
+"""The process that writes a report for a `ReportRefresher`, and prints how it went as JSON."""
 
+import json
 import os
 import sys
 import threading
 import time
 from pathlib import Path
 
+from lgpc.trials.venue import available_cores
+from lgpc_protocol.errors import LgpcError
+
 _NICENESS = 15
 
 
 def _exit_with_the_host() -> None:
     """The host never writes to this pipe, and the system closes it however the host ends."""
-    while os.read(sys.stdin.fileno(), 1):
+    while os.read(0, 1):
         pass
     os._exit(1)
 
 
-def main() -> None:
-    if hasattr(os, "nice"):
+def main(task: str, folder: str) -> None:
+    is_refresh = task == "refresh"
+    if is_refresh and hasattr(os, "nice"):
         os.nice(_NICENESS)
     threading.Thread(target=_exit_with_the_host, daemon=True).start()
-    from lgpc.report.run_report import write_report
+    try:
+        from lgpc.report.run_report import write_report
 
-    write_report(Path(sys.argv[1]))
-    print(time.process_time())
+        written = write_report(Path(folder), processes=1 if is_refresh else available_cores())
+        outcome = {"page": str(written.page), "problems": written.problems}
+    except Exception as error:
+        outcome = {"problems": [error.cause if isinstance(error, LgpcError) else repr(error)]}
+    print(json.dumps({**outcome, "seconds": time.process_time()}))
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

@@ -56,7 +56,7 @@ def _scores(run: RunReader, summary: Summary) -> list[Score]:
             Score(
                 "Cost J in the search" if summary.finished else "Cost J so far, unchecked",
                 f"{best.cost:.4g}",
-                ", ".join(f"{name} = {value:.4g}" for name, value in terms),
+                ", ".join(f"{name}\u00a0=\u00a0{value:.4g}" for name, value in terms),
             )
         )
     if summary.unforced is not None:
@@ -64,7 +64,7 @@ def _scores(run: RunReader, summary: Summary) -> list[Score]:
     if periodic is not None:
         cost, where = trusted_cost(periodic), forcing_text(periodic.parameters)
         if run.info.kind == "scan":
-            scores.append(Score("Best point", where, ""))
+            scores.append(Score("Best point", *where.split(", ")))
         else:
             scores.append(Score("Periodic forcing", f"{cost:.4g}", f"{where}. {_gain(best, cost)}"))
     elif run.info.kind == "learn":

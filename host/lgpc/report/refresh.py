@@ -5,19 +5,25 @@ import sys
 import threading
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
-from typing import Self
+from typing import Literal, Self
 
-from lgpc_protocol.errors import LgpcError
+import msgspec
 
 FIRST_SECONDS = 120.0
 PAUSE_SECONDS = 60.0
 SHARE_OF_A_CORE = 0.05
 
 
+class _Outcome(msgspec.Struct):
+    problems: list[str]
+    page: str | None = None
+    seconds: float = 0.0
+    """Of processor time."""
+
+
 class ReportRefresher:
-    """Refreshes run in a process of low priority, which ends with the block or with this one."""
+    """Reports are written by a process of their own, which ends with the block or with this one."""
 
     def __init__(self, folder: Path, notify: Callable[[str], None] | None = None) -> None:
         self._folder = folder
@@ -36,7 +42,7 @@ class ReportRefresher:
         self._stop()
 
     def poke(self) -> None:
-        """Start a refresh if one is due. It never waits."""
+        """Start a refresh at low priority if one is due. It never waits."""
         if time.monotonic() >= self._due and not self._stopped:
             self._due = float("inf")
             self._thread = threading.Thread(target=self._refresh, name="lgpc report", daemon=True)
@@ -45,49 +51,48 @@ class ReportRefresher:
     def finish(self) -> Path | None:
         """Write the report and return its path. A failure is only a notice: the run is safe."""
         self._stop()
-        try:
-            from lgpc.report.run_report import write_report
-
-            written = write_report(self._folder)
-        except Exception as error:
-            cause = error.cause if isinstance(error, LgpcError) else repr(error)
+        outcome = self._write("finish")
+        if outcome.page is None:
             self._notify(
-                f"The run is saved, but its report is not: {cause}\n"
+                f"The run is saved, but its report is not: {outcome.problems[0]}\n"
                 f"Try again with `lgpc report {self._folder}`."
             )
             return None
-        for problem in written.problems:
+        for problem in outcome.problems:
             self._notify(problem)
-        return written.page
+        return Path(outcome.page)
 
     def _refresh(self) -> None:
-        seconds = self._run_child()
-        if seconds is None and not self._stopped and not self._has_failed:
+        outcome = self._write("refresh")
+        if outcome.page is None and not self._stopped and not self._has_failed:
             self._has_failed = True
-            self._notify(
-                "The report could not be refreshed; the run goes on. "
-                f"`lgpc report {self._folder}` shows why."
-            )
-        self._due = time.monotonic() + max(PAUSE_SECONDS, (seconds or 0) / SHARE_OF_A_CORE)
+            self._notify(f"The run goes on, but its report is not refreshed: {outcome.problems[0]}")
+        self._due = time.monotonic() + max(PAUSE_SECONDS, outcome.seconds / SHARE_OF_A_CORE)
 
-    def _run_child(self) -> float | None:
-        """The processor time that a refresh took, or None if it failed."""
-        command = [sys.executable, "-P", "-m", "lgpc.report.background", str(self._folder)]
-        with suppress(OSError, ValueError, IndexError):
+    def _write(self, task: Literal["refresh", "finish"]) -> _Outcome:
+        command = [sys.executable, "-P", "-m", "lgpc.report.background", task, str(self._folder)]
+        is_refresh = task == "refresh"
+        try:
             with self._lock:
-                if self._stopped:
-                    return None
+                if is_refresh and self._stopped:
+                    return _Outcome(["It was stopped."])
                 child = self._child = subprocess.Popen(
                     command,
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
                     stderr=subprocess.DEVNULL,
-                    creationflags=getattr(subprocess, "IDLE_PRIORITY_CLASS", 0),
+                    creationflags=is_refresh * getattr(subprocess, "IDLE_PRIORITY_CLASS", 0),
                 )
-            with child:
-                assert child.stdout is not None
-                return float(child.stdout.read().split()[-1])
-        return None
+        except OSError as error:
+            return _Outcome([f"Its process did not start: {error.strerror}."])
+        with child:
+            assert child.stdout is not None
+            # A site-wide start-up script may print something first.
+            last_line = child.stdout.read().strip().rpartition(b"\n")[2]
+        try:
+            return msgspec.json.decode(last_line, type=_Outcome)
+        except msgspec.DecodeError:
+            return _Outcome([f"Its process ended with status {child.returncode}."])
 
     def _stop(self) -> None:
         with self._lock:

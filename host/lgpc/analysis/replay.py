@@ -1,0 +1,57 @@
+"""The signals of a run's trials: simulated again where that is possible, or else as stored."""
+
+import math
+from collections.abc import Sequence
+
+from lgpc.experiment.compiled import CompiledExperiment
+from lgpc.store.reader import RunReader
+from lgpc.store.records import Trial
+from lgpc.trials.jobs import job_for
+from lgpc.trials.venue import available_cores
+from lgpc_protocol import limits
+from lgpc_protocol.messages.requests import Run
+from lgpc_protocol.messages.trial import Recording, Trace
+from lgpc_realtime.batch.simulator import Simulator
+
+
+def can_replay(run: RunReader) -> bool:
+    """A user's own code is never run for a report, and a rig is never touched."""
+    return run.info.rig is None and run.experiment.settings.plant is not None
+
+
+def replay(
+    experiment: CompiledExperiment, trials: Sequence[Trial], recording: Recording
+) -> list[Trace | None]:
+    """Each trial with the noise that it had, from the plant's first initial condition."""
+    values = recording.rows_in(experiment.settings) * len(experiment.signals.all)
+    most = max(1, min(limits.JOBS, limits.TRACE_VALUES // values))
+    jobs = [job_for(experiment, trial.law, trial.number) for trial in trials]
+    with Simulator(available_cores()) as simulator:
+        return [
+            result.trace if result.status == "ok" else None
+            for first in range(0, len(jobs), most)
+            for result in simulator.run(
+                Run("report", experiment.settings, jobs[first : first + most], recording)
+            )
+        ]
+
+
+def longest_recording(experiment: CompiledExperiment) -> int:
+    return limits.TRACE_VALUES // len(experiment.signals.all)
+
+
+def whole_trial(experiment: CompiledExperiment) -> Recording:
+    """Thinned only if it must be."""
+    most = longest_recording(experiment)
+    return Recording(0, math.ceil(experiment.settings.ticks / most), most)
+
+
+def last_ticks(experiment: CompiledExperiment, count: int) -> Recording:
+    count = min(count, experiment.settings.scored)
+    return Recording(experiment.settings.ticks - count, 1, count)
+
+
+def longest_stored(run: RunReader, trials: Sequence[Trial]) -> Trace | None:
+    """Of equally long traces, the last."""
+    traces = (run.trace(trial.number) for trial in reversed(trials) if trial.status == "ok")
+    return max(filter(None, traces), key=lambda trace: len(trace.values), default=None)

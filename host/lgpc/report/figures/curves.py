@@ -1,0 +1,40 @@
+"""Draws long series so that no peak is lost and the files stay small."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from lgpc.trials.traces import Array
+
+_MOST_POINTS = 1500
+_BANDS = 300
+
+
+def draw_series(
+    panel: Axes, time: Array, values: Array, look: dict[str, Any], *, held: bool = False
+) -> None:
+    """A line or, where the samples are too dense for one, their running mean and range."""
+    if len(values) <= _MOST_POINTS:
+        panel.plot(time, values, drawstyle="steps-post" if held else "default", **look)
+        return
+    starts = np.linspace(0, len(values), _BANDS, endpoint=False).astype(int)
+    counts = np.add.reduceat(np.isfinite(values), starts)
+    mean = np.add.reduceat(np.nan_to_num(values), starts) / counts
+    low, high = np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
+    middles = np.add.reduceat(time, starts) / np.diff(starts, append=len(time))
+    panel.fill_between(middles, low, high, color=look["color"], alpha=0.22, linewidth=0)
+    panel.plot(middles, _smoothed(mean, low, high), **look)
+
+
+def _smoothed(mean: Array, low: Array, high: Array) -> Array:
+    """The means over a few cycles of an oscillation jump about, which is mere aliasing."""
+    present = np.isfinite(mean)
+    if present.sum() < _BANDS / 2:
+        return mean
+    jumps = np.median(np.abs(np.diff(mean[present], 2)))
+    if jumps <= 0.005 * (high[present].max() - low[present].min()):
+        return mean
+    window = np.hanning(11)
+    smooth = np.convolve(np.nan_to_num(mean), window, "same") / np.convolve(present, window, "same")
+    return np.asarray(np.clip(smooth, low, high))

@@ -1,0 +1,44 @@
+"""The figure of `lgpc eval --plot`."""
+
+from pathlib import Path
+
+from lgpc.experiment.compiled import CompiledExperiment
+from lgpc.trials.trace_file import check_writable
+from lgpc_protocol.bytecode import Program
+from lgpc_protocol.errors import InputError, LgpcError
+from lgpc_protocol.messages.trial import Trace
+
+_KINDS = ("png", "pdf", "svg")
+
+
+def check_plot(experiment: CompiledExperiment, path: Path) -> None:
+    """Called before the trial, so that it is not wasted."""
+    from lgpc.report.check import check_report_section
+
+    if path.suffix[1:].lower() not in _KINDS:
+        raise InputError(f"Cannot tell the format of {path}.", "End it in .png, .pdf or .svg.")
+    check_writable(path)
+    check_report_section(experiment)
+
+
+def plot_law(
+    experiment: CompiledExperiment,
+    program: Program,
+    trace: Trace | None,
+    unforced_trace: Trace | None,
+    path: Path,
+) -> None:
+    """Draw a law's command and signals in time, against the unforced plant if that is given."""
+    from lgpc.analysis.recorded import recorded
+    from lgpc.report.figures.response import Response, signals_in_time
+    from lgpc.report.figures.style import house_style, saved, shortened
+    from lgpc.report.page.writer import write_whole
+
+    check_plot(experiment, path)
+    forced = recorded(experiment, trace)
+    if forced is None:
+        raise LgpcError("This trial gave no signals to plot.", "Leave out --plot.")
+    label = shortened(experiment.format_law(program, 3), 70)
+    response = Response(experiment, program, label, forced, recorded(experiment, unforced_trace))
+    with house_style():
+        write_whole(path, saved(signals_in_time(response).figure, path.suffix[1:].lower()))

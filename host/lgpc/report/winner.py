@@ -1,0 +1,47 @@
+"""Finds the signals of a run's winner, and of the plant without it."""
+
+from lgpc.analysis.recorded import recorded
+from lgpc.analysis.replay import (
+    can_replay,
+    last_ticks,
+    longest_recording,
+    longest_stored,
+    replay,
+    whole_trial,
+)
+from lgpc.report.facts import Facts
+from lgpc.report.figures.response import Response
+from lgpc.store.reader import RunReader
+from lgpc.store.records import Trial
+from lgpc_protocol.bytecode import decode, encode
+from lgpc_protocol.messages.trial import Trace
+
+
+def responses_of(run: RunReader, facts: Facts) -> tuple[Response, Response] | None:
+    """Over as much of a trial as there is, and at the full sample rate if that can be had."""
+    experiment, winner = facts.experiment, facts.winner()
+    if winner is None:
+        return None
+    best = winner.trials[0]
+
+    def response(traces: list[Trace | None]) -> Response | None:
+        forced, *others = (recorded(experiment, trace) for trace in traces)
+        return forced and Response(
+            experiment, decode(best.law), facts.winner_label, forced, *others
+        )
+
+    if not can_replay(run):
+        baselines = [trial for trial in facts.history.run if trial.purpose == "baseline"]
+        stored = response([longest_stored(run, it) for it in (winner.trials, baselines)])
+        return stored and (stored, stored)
+
+    laws = [experiment.unforced_law]
+    if facts.summary.periodic is not None and not facts.is_scan:
+        laws.append(experiment.parse_law(facts.summary.periodic.law))
+    trials = [best, *(Trial(encode(law), number=best.number) for law in laws)]
+    recording = whole_trial(experiment)
+    whole = fine = response(replay(experiment, trials, recording))
+    if recording.every > 1:
+        ending = last_ticks(experiment, longest_recording(experiment))
+        fine = response(replay(experiment, trials, ending))
+    return (whole, fine) if whole and fine else None
