@@ -29,11 +29,12 @@ class CompiledExperiment:
         self.name = name
         self.folder = folder
         source = source or name
-        if data.get("version", schema.EXPERIMENT_VERSION) != schema.EXPERIMENT_VERSION:
+        version = data.get("version")
+        if isinstance(version, int) and version != schema.EXPERIMENT_VERSION:
             raise InputError(
-                f"{source} is an experiment of version {data['version']!r}, and this lgpc reads "
+                f"{source} is an experiment of version {version}, and this lgpc reads "
                 f"version {schema.EXPERIMENT_VERSION}.",
-                "Upgrade lgpc.",
+                "Upgrade lgpc, or correct `version`.",
             )
         self.file = validate(data, schema.ExperimentFile, source)
         try:
@@ -131,6 +132,7 @@ class CompiledExperiment:
         lead_in, settle, scored = ticks_of(self.file.trial, step)
         conditioning = self.signals.conditioning()
         check_delays(conditioning, step)
+        check_delays(self.cost.terms, step)
         return TrialSettings(
             step=step,
             lead_in=lead_in,

@@ -1,6 +1,7 @@
 """Finds and reads an experiment, and applies the changes given with it."""
 
 import copy
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -22,7 +23,8 @@ def examples() -> dict[str, Path]:
 def read_experiment(name_or_path: str | Path) -> tuple[dict[str, Any], Path]:
     path = Path(name_or_path)
     built_in = {name: it for name, it in examples().items() if not name.startswith("rig-")}
-    if not path.is_file():
+    # Unlike Path's methods, these take a name that is too long as missing. A pipe will do.
+    if not os.path.exists(path) or os.path.isdir(path):  # noqa: PTH110, PTH112
         if str(name_or_path) not in built_in:
             raise InputError(
                 f"There is no experiment file or built-in experiment '{name_or_path}'.",

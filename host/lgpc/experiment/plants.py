@@ -44,9 +44,9 @@ def model_of(file: schema.ExperimentFile) -> Oscillators | Ahmed | Ode | None:
 
 
 def _ode(plant: schema.OdePlant, actuators: Sequence[str], definitions: dict[str, Source]) -> Ode:
-    parameters = sources_of(plant.parameters, "plant.parameters")
-    for name, formula in plant.parameters.items():
-        number(formula, f"plant.parameters.{name}", parameters)
+    parameters = Scope([], sources_of(plant.parameters, "plant.parameters"), memory=False)
+    for name in plant.parameters:
+        number(name, f"plant.parameters.{name}", parameters)
     sensors = {
         name: sensor if isinstance(sensor, schema.Sensor) else schema.Sensor(value=sensor)
         for name, sensor in plant.sensors.items()
@@ -75,21 +75,16 @@ def _ode(plant: schema.OdePlant, actuators: Sequence[str], definitions: dict[str
     )
 
 
-def _starts(plant: schema.OdePlant, parameters: dict[str, Source]) -> list[list[float]]:
+def _starts(plant: schema.OdePlant, parameters: Scope) -> list[list[float]]:
     lengths = {len(s.initial) for s in plant.states.values() if isinstance(s.initial, list)}
     if len(lengths) > 1 or 0 in lengths:
         raise InputError(
             "The lists of initial values in plant.states are empty or differ in length.",
             "Give each state one value, or one for every initial condition.",
         )
-    return [
-        [
-            number(
-                state.initial[start] if isinstance(state.initial, list) else state.initial,
-                f"plant.states.{name}.initial",
-                parameters,
-            )
-            for name, state in plant.states.items()
-        ]
-        for start in range(max(lengths, default=1))
-    ]
+    columns = []
+    for name, state in plant.states.items():
+        formulas = state.initial if isinstance(state.initial, list) else [state.initial]
+        values = [number(it, f"plant.states.{name}.initial", parameters) for it in formulas]
+        columns.append(values * (max(lengths, default=1) // len(values)))
+    return [list(start) for start in zip(*columns, strict=True)]

@@ -6,7 +6,7 @@ from msgspec import Meta, field
 
 from lgpc_protocol import limits
 from lgpc_protocol.files.toml import Table
-from lgpc_protocol.messages.base import Finite, NonNegative, Positive
+from lgpc_protocol.messages.base import SIGNAL_LIST, Finite, NonNegative, Positive
 
 EXPERIMENT_VERSION = 1
 
@@ -33,7 +33,7 @@ class RigPlant(Table, frozen=True, tag="rig", tag_field="kind"):
 
 class State(Table, frozen=True):
     rate: Formula
-    initial: Formula | list[Formula] = 0.0
+    initial: Formula | Annotated[list[Formula], Meta(max_length=1000)] = 0.0
     noise: Formula = 0.0
 
 
@@ -43,7 +43,7 @@ class Sensor(Table, frozen=True):
 
 
 class OdePlant(Table, frozen=True, tag="ode", tag_field="kind"):
-    states: Annotated[dict[str, State], Meta(min_length=1)]
+    states: Annotated[dict[str, State], Meta(min_length=1, max_length=limits.SIGNALS)]
     parameters: dict[str, Formula] = field(default_factory=dict)
     define: dict[str, Formula] = field(default_factory=dict)
     sensors: dict[str, Sensor | Formula] = field(default_factory=dict)
@@ -82,12 +82,12 @@ class HarmonicInput(Table, frozen=True):
 
 
 class InputsSection(Table, frozen=True):
-    sensors: list[str] = field(default_factory=list)
+    sensors: Annotated[list[str], SIGNAL_LIST] = field(default_factory=list)
     harmonics: dict[str, HarmonicInput] = field(default_factory=dict)
     noise: list[str] = field(default_factory=list)
     fluctuation_time: Formula | None = None
     define: dict[str, Formula] = field(default_factory=dict)
-    feedback: list[str] | None = None
+    feedback: Annotated[list[str], SIGNAL_LIST] | None = None
     delays: list[Formula] = field(default_factory=list)
 
 

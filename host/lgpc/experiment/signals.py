@@ -8,6 +8,7 @@ from lgpc.experiment.values import positive, sources_of
 from lgpc.formula.parser import compile_formula
 from lgpc.formula.scope import Scope
 from lgpc.formula.tokens import Source
+from lgpc_protocol import limits
 from lgpc_protocol.bytecode import Program
 from lgpc_protocol.errors import InputError
 from lgpc_protocol.files.toml import suggestion
@@ -38,12 +39,16 @@ class Signals:
         if inputs.feedback is not None:
             _check_known(inputs.feedback, self.feedback, "inputs.feedback")
             self.feedback = list(dict.fromkeys(inputs.feedback))
-        delayed = {
-            f"{name}_d{number}": Source(
-                f"delay({name}, {positive(delay, 'inputs.delays')!r})", "inputs.delays"
+        if len(self.feedback) * len(inputs.delays) >= limits.SIGNALS:
+            raise InputError(
+                f"inputs.delays would make over {limits.SIGNALS - 1} inputs.",
+                "Each delay applies to every input of inputs.feedback, so shorten either list.",
             )
+        delays = [positive(delay, "inputs.delays") for delay in inputs.delays]
+        delayed = {
+            f"{name}_d{number}": Source(f"delay({name}, {delay!r})", "inputs.delays")
             for name in self.feedback
-            for number, delay in enumerate(inputs.delays, 1)
+            for number, delay in enumerate(delays, 1)
         }
         self._formulas |= delayed
         self.derived += delayed

@@ -1,9 +1,11 @@
 """Reads single settings of an experiment: numbers written as formulas, and names."""
 
+import math
 from collections.abc import Iterable, Mapping
 
 from lgpc.experiment.schema import Formula
 from lgpc.formula.parser import RESERVED_NAMES, evaluate_constant
+from lgpc.formula.scope import Scope
 from lgpc.formula.tokens import NAME, Source
 from lgpc_protocol import limits
 from lgpc_protocol.errors import InputError
@@ -17,13 +19,13 @@ def sources_of(formulas: Mapping[str, Formula], section: str) -> dict[str, Sourc
     return {name: source_of(formula, f"{section}.{name}") for name, formula in formulas.items()}
 
 
-def number(formula: Formula, place: str, parameters: Mapping[str, Source] | None = None) -> float:
+def number(formula: Formula, place: str, parameters: Scope | None = None) -> float:
+    if isinstance(formula, float) and math.isfinite(formula):
+        return formula
     return evaluate_constant(source_of(formula, place), parameters)
 
 
-def nonnegative(
-    formula: Formula, place: str, parameters: Mapping[str, Source] | None = None
-) -> float:
+def nonnegative(formula: Formula, place: str, parameters: Scope | None = None) -> float:
     value = number(formula, place, parameters)
     if value < 0:
         raise InputError(f"{place} is {value:g}.", "It cannot be negative.")

@@ -1,7 +1,7 @@
 """Compiles formulas by recursive descent."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from lgpc.formula.code import Operand
 from lgpc.formula.scope import Scope
@@ -26,8 +26,8 @@ def compile_formula(source: Source, scope: Scope) -> Operand:
     return value
 
 
-def evaluate_constant(source: Source, definitions: Mapping[str, Source] | None = None) -> float:
-    value = compile_formula(source, Scope([], definitions, memory=False))
+def evaluate_constant(source: Source, scope: Scope | None = None) -> float:
+    value = compile_formula(source, scope or Scope([], memory=False))
     if not isinstance(value, float):
         raise source.error(0, "this is not a finite number.", "Look for a division by zero.")
     return value
@@ -35,15 +35,16 @@ def evaluate_constant(source: Source, definitions: Mapping[str, Source] | None =
 
 def compile_law(source: Source, inputs: Sequence[str | None], actuators: Sequence[str]) -> Program:
     scope = Scope(inputs, protected=True)
-    return scope.program(_Parser(source, scope).law(actuators), source.place)
+    return scope.program(_Parser(source, scope, statements=True).law(actuators), source.place)
 
 
 class _Parser:
-    def __init__(self, source: Source, scope: Scope) -> None:
+    def __init__(self, source: Source, scope: Scope, *, statements: bool = False) -> None:
+        scope.admit(source)
         self._source = source
         self._scope = scope
         self._operators = LAW_OPERATORS if scope.protected else _UNPROTECTED
-        self._tokens = source.tokens()
+        self._tokens = source.tokens(statements=statements)
         self._index = 0
 
     def law(self, actuators: Sequence[str]) -> list[Operand]:

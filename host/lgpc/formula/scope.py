@@ -33,6 +33,17 @@ class Scope:
         self.memory = memory
         self.being_defined: list[str] = []
         self.depth = 0
+        self._characters = 0
+
+    def admit(self, source: Source) -> None:
+        """Bounds the work of compiling, over all the formulas that make one program."""
+        self._characters += len(source.text)
+        if self._characters > limits.FORMULA_CHARACTERS:
+            raise InputError(
+                f"{source.place} is too long: the formulas of one law or section may have "
+                f"{limits.FORMULA_CHARACTERS:,} characters.",
+                "Name the parts that repeat: u = ...; tanh(u) + u.",
+            )
 
     def emit(self, op: int, a: Operand, b: Operand) -> Operand:
         constant = fold(op, a, b)

@@ -3,8 +3,8 @@
 import re
 from typing import NamedTuple
 
-from lgpc_protocol import limits
 from lgpc_protocol.errors import InputError
+from lgpc_protocol.files.text import SAVE_AS_UTF8, UNREADABLE
 
 NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_']*")
 
@@ -17,6 +17,7 @@ _TOKEN = re.compile(
     rf"|(?P<name>{NAME.pattern}|π)"
     r"|(?P<symbol>\*\*|\.[*/^]|[-+*/^(),;=\n])"
 )
+_CONTINUING = set("+-*/^=")
 _SHOWN_COLUMNS = 40
 
 
@@ -45,24 +46,28 @@ class Source(NamedTuple):
             f"{self.place}, column {column + 1}: {problem}\n    {shown}\n    {pointer}", remedy
         )
 
-    def tokens(self) -> list[Token]:
-        if len(self.text) > limits.FORMULA_CHARACTERS:
-            raise InputError(
-                f"{self.place} is longer than {limits.FORMULA_CHARACTERS:,} characters.",
-                "Name the parts that repeat: u = ...; tanh(u) + u.",
-            )
-        text, tokens, position, depth = self.text.translate(_TYPOGRAPHY), [], 0, 0
+    def tokens(self, *, statements: bool = False) -> list[Token]:
+        """Among `statements`, a line break ends one, unless it is plainly unfinished."""
+        text, position, depth = self.text.translate(_TYPOGRAPHY), 0, 0
+        tokens: list[Token] = []
         while position < len(text):
             found = _TOKEN.match(text, position)
             if found is None:
-                raise self.error(
-                    position,
-                    f"{text[position]!r} has no meaning in a formula.",
-                    "Use numbers, names, + - * / ^ and round brackets.",
-                )
+                raise self._stray_character(position)
             depth += (found[0] == "(") - (found[0] == ")")
-            if found.lastgroup != "space" and not (found[0] == "\n" and depth > 0):
+            unfinished = depth > 0 or (tokens and tokens[-1].text in _CONTINUING)
+            is_space = found[0] == "\n" and (unfinished or not statements)
+            if found.lastgroup != "space" and not is_space:
                 spelling = _SPELLINGS.get(found[0], found[0])
                 tokens.append(Token(str(found.lastgroup), spelling, position))
             position = found.end()
         return [*tokens, Token("end", "", len(text))]
+
+    def _stray_character(self, position: int) -> InputError:
+        if UNREADABLE.match(self.text, position):
+            return self.error(position, "this is not UTF-8 text.", SAVE_AS_UTF8)
+        return self.error(
+            position,
+            f"{self.text[position]!r} has no meaning in a formula.",
+            "Use numbers, names, + - * / ^ and round brackets.",
+        )

@@ -1,10 +1,15 @@
 """The one place where a user's file becomes text."""
 
 import codecs
+import re
 from pathlib import Path
 
 from lgpc_protocol import limits
 from lgpc_protocol.errors import InputError
+
+UNREADABLE = re.compile("[\udc80-\udcff]")
+"""What `read_text` leaves for bytes that were not UTF-8."""
+SAVE_AS_UTF8 = "Outside comments, characters beyond ASCII need UTF-8. Save the file again as that."
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = [
@@ -16,7 +21,7 @@ _MARKS = [
 
 
 def read_text(path: Path) -> str:
-    """Read a file as editors save it: any Unicode form or Windows-1252, any line ending."""
+    """Read a file as editors save it: any Unicode form, any line ending."""
     try:
         with path.open("rb") as file:
             data = file.read(limits.FILE_BYTES + 1)
@@ -43,9 +48,6 @@ def _decode(data: bytes) -> str:
             return data.decode(encoding)
     if b"\0" in data[:2]:
         return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le")
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        # Some code page. A wrong guess can only garble comments and labels: the formula parser
-        # refuses every character that it does not know.
-        return data.decode("cp1252", errors="replace")
+    # A code page cannot be told from its bytes. In a comment that does no harm, and elsewhere the
+    # readers of TOML and formulas refuse the mark that is left.
+    return data.decode("utf-8", errors="surrogateescape")

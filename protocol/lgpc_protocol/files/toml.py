@@ -10,10 +10,19 @@ import msgspec
 from msgspec import inspect
 
 from lgpc_protocol.errors import InputError
+from lgpc_protocol.files.text import SAVE_AS_UTF8, UNREADABLE
 
 T = TypeVar("T")
 
-_DECIMAL_COMMA = re.compile(r"=\s*[-+]?\d+,\d")
+# For a line that is not TOML: what it may show, and the remedy. The last always fits.
+_LIKELY_CAUSES = {
+    r"^[^#]*=\s*[-+]?\d+,\d": "That looks like a decimal comma. Write numbers as in 0.5.",
+    "^[^#]*[“”„‘’]": 'Those are typographic quotes. Use plain ones: "like this".',
+    f"^[^#]*{UNREADABLE.pattern}": SAVE_AS_UTF8,
+    r'"[^"]*\\': r"Put a path with backslashes in single quotes: 'C:\data'.",
+    "^```": "Remove the Markdown fence from around the file.",
+    "": 'Mend the TOML there. Set each key once, and quote formulas and names: step = "2*pi/200".',
+}
 _TYPE_WORDS = {
     "`str`": "text in quotes",
     "`int`": "a whole number",
@@ -46,22 +55,31 @@ def parse_toml(text: str, source: str) -> dict[str, Any]:
     # Word processors and web pages swap these in, and TOML would refuse them between values.
     text = text.replace("\u2212", "-").replace("\u00a0", " ")
     try:
-        return tomllib.loads(text)
+        data = tomllib.loads(text)
+        if UNREADABLE.search(text):
+            _check_readable(data, source, ())
     except tomllib.TOMLDecodeError as error:
         found = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(found[1]) - 1].strip()[:200] if found else ""
-        if _DECIMAL_COMMA.search(line):
-            remedy = "That looks like a decimal comma. Write numbers with a point, as in 0.5."
-        elif re.search("[“”‘’]", line):
-            remedy = 'Those are typographic quotes. Use plain ones: "like this".'
-        else:
-            remedy = 'Mend the TOML there. Formulas and names need quotes: step = "2*pi/200".'
+        remedy = next(it for sign, it in _LIKELY_CAUSES.items() if re.search(sign, line))
         raise InputError(f"{source}: {error}\n    {line}".rstrip(), remedy) from None
     except (RecursionError, ValueError):
         raise InputError(
             f"{source} is nested too deeply or holds a number that is too long.",
             "Check that it is the file you meant.",
         ) from None
+    return data
+
+
+def _check_readable(data: Any, source: str, path: tuple[str, ...]) -> None:
+    if isinstance(data, dict):
+        for key, item in data.items():
+            _check_readable([key, item], source, (*path, key))
+    elif isinstance(data, list):
+        for item in data:
+            _check_readable(item, source, path)
+    elif isinstance(data, str) and UNREADABLE.search(data):
+        raise InputError(f"{source}: {'.'.join(path)} is not UTF-8 text: {data!r}.", SAVE_AS_UTF8)
 
 
 def validate(data: Any, schema: type[T], source: str) -> T:
@@ -77,6 +95,9 @@ def _explain(data: Any, expected: inspect.Type, source: str, path: tuple[str, ..
     """Raise for the innermost bad table. msgspec's own paths leave out the keys of a dict."""
     if isinstance(expected, inspect.UnionType):
         expected = _choose(data, expected, source, path)
+    if isinstance(expected, inspect.LiteralType) and data not in expected.values:
+        remedy = suggestion(str(data), map(str, expected.values))
+        raise InputError(f"{source}: {'.'.join(path)} cannot be {data!r}.", remedy)
     if isinstance(expected, inspect.ListType) and isinstance(data, list):
         for index, item in enumerate(data):
             _explain(item, expected.item_type, source, (*path, str(index + 1)))
@@ -94,7 +115,21 @@ def _explain(data: Any, expected: inspect.Type, source: str, path: tuple[str, ..
         try:
             msgspec.convert(data, expected.cls)
         except msgspec.ValidationError as error:
-            raise _invalid(error, source, path) from None
+            raise _invalid(error, source, path, _failing_key(data, expected.cls, error)) from None
+
+
+def _failing_key(data: Any, table: type, error: msgspec.ValidationError) -> str:
+    """Which entry of a dict msgspec's `field[...]` stands for."""
+    found = re.search(r"`\$\.(\w+)\[\.\.\.\]", str(error))
+    if found is None:
+        return ""
+    for key, item in data[found[1]].items():
+        try:
+            msgspec.convert({**data, found[1]: {key: item}}, table)
+        except msgspec.ValidationError as alone:
+            if str(alone) == str(error):
+                return f".{key}"
+    return ""
 
 
 def _choose(
@@ -102,7 +137,8 @@ def _choose(
 ) -> inspect.Type:
     """The member of a union that `data` was meant to be."""
     if not isinstance(data, dict):
-        return union
+        choices = (member for member in union.types if isinstance(member, inspect.LiteralType))
+        return next(choices, union) if isinstance(data, str) else union
     tables = [member for member in union.types if isinstance(member, inspect.StructType)]
     if len(tables) < 2:
         return tables[0] if tables else union
@@ -115,13 +151,14 @@ def _choose(
     return by_tag[tag]
 
 
-def _invalid(error: msgspec.ValidationError, source: str, path: tuple[str, ...]) -> InputError:
+def _invalid(
+    error: msgspec.ValidationError, source: str, path: tuple[str, ...], key: str = ""
+) -> InputError:
     problem, _, inner = str(error).partition(" - at `$")
-    place = (".".join(path) + inner.rstrip("`").replace("[...]", "")).strip(".")
+    place = (".".join(path) + inner.rstrip("`").replace("[...]", key)).strip(".")
     if _BOUND in problem:
         problem = "Expected a finite number"
     problem = problem.replace("Object missing required field", "Missing key")
-    problem = problem.replace("Invalid enum value", "Not one of the choices:")
     for term, words in reversed(_TYPE_WORDS.items()):
         problem = problem.replace(term, words)
     return InputError(
