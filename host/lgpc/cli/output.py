@@ -27,7 +27,8 @@ def write_new_file(path: Path, content: bytes) -> None:
     except OSError as error:
         if created:
             path.unlink()
-        remedy = "Remove it first, or give another name." if path.exists() else "Give another path."
+        taken = isinstance(error, FileExistsError)
+        remedy = "Nothing is overwritten, so give another name." if taken else "Give another path."
         raise InputError(f"Cannot write {path}: {error.strerror}.", remedy) from None
     print(f"Wrote {path}")
 
