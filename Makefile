@@ -3,19 +3,21 @@ PYTHON ?= python3
 WORKERS ?= 2
 VENV := .venv
 BIN := $(VENV)/bin
-PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+PIP := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check
 NATIVE := $(shell find host realtime -name '*.pyx' -o -name '*.pxd' -o -name '*.[ch]') \
 	protocol/lgpc_protocol/bytecode/operators.py setup.py
 SANITIZED := build/sanitized
-unexport PYTHONPATH PYTHONHOME LGPC_DEBUG
+unexport PYTHONPATH PYTHONHOME PYTHONDONTWRITEBYTECODE LGPC_DEBUG
 
-.PHONY: help setup demo test lint fuzz fuzz-quick sanitized check-install \
+.PHONY: help setup setup-all demo test lint fuzz fuzz-quick sanitized check-install \
 	bench bench-search bench-loop soak clean
 
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/\1|\2/p' Makefile | awk -F'|' '{printf "%-14s %s\n", $$1, $$2}'
 
 setup: $(VENV)/.installed $(VENV)/.built ## Only build, and install into .venv
+
+setup-all: setup $(VENV)/.extra-test $(VENV)/.extra-lint $(VENV)/.extra-cluster ## The same, with the tools for tests and lint
 
 demo: setup ## Learn a control law for the paper's three oscillators
 	$(BIN)/lgpc learn oscillators $(ARGS)
@@ -26,13 +28,13 @@ test: setup $(VENV)/.extra-test ## Run the tests
 lint: setup $(VENV)/.extra-lint $(VENV)/.extra-cluster ## Check style, imports and types
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
-	@echo cython-lint; $(BIN)/cython-lint $(filter %.pyx %.pxd,$(NATIVE))
+	@echo cython-lint; PATH="$(BIN):$$PATH" cython-lint $(filter %.pyx %.pxd,$(NATIVE))
 	$(BIN)/lint-imports
 	$(BIN)/mypy
 
 # Python itself is not instrumented, so the runtime is preloaded, and its own leaks are ignored.
 FUZZ = LD_PRELOAD=$$($(CC) -print-file-name=libasan.so) ASAN_OPTIONS=detect_leaks=0 \
-	UBSAN_OPTIONS=print_stacktrace=1 PYTHONMALLOC=malloc PYTHONPATH=$(CURDIR)/$(SANITIZED)/lib \
+	UBSAN_OPTIONS=print_stacktrace=1 PYTHONMALLOC=malloc PYTHONPATH="$(CURDIR)/$(SANITIZED)/lib" \
 	$(BIN)/python -m pytest -n $(WORKERS) --dist worksteal --capture=sys -m hypothesis \
 	tests/protocol tests/realtime tests/host/formula
 
