@@ -1,4 +1,4 @@
-"""u_t = -u*u_x - u_xx - u_xxxx + forcing, on a ring, by Fourier modes and exponential Euler steps.
+"""u_t = -(speed + u)*u_x - u_xx - u_xxxx + forcing, on a ring, by exponential Euler steps.
 
 There are two Gaussian actuators a quarter of the ring apart, and a sensor of u under each.
 """
@@ -10,10 +10,10 @@ PLACES = [0, POINTS // 4]
 
 
 def simulate(law):
-    length = law.parameters["length"]
+    length, speed = law.parameters["length"], law.parameters["speed"]
     x = np.arange(POINTS) * length / POINTS
     k = 2 * np.pi * np.fft.rfftfreq(POINTS, length / POINTS)
-    growth = np.where(k > 0, k**2 - k**4, -1)
+    growth = np.where(k > 0, k**2 - k**4 - 1j * speed * k, -1)
     decay, gain = np.exp(growth * law.step), np.expm1(growth * law.step) / growth
     gain[0] = gain[POINTS // 3 :] = 0  # the mean stays zero, and the top third would alias
 

@@ -1,5 +1,6 @@
 """The host's side of a Dask cluster."""
 
+import logging
 import math
 import os
 import time
@@ -102,14 +103,30 @@ class ClusterPool:
 @contextmanager
 def cluster_pool(address: str, notify: Notify) -> Iterator[ClusterPool]:
     """When the block ends, or this process does, the scheduler drops what it had ordered."""
-    client = _connect(address)
+    with _without_tracebacks():
+        client = _connect(address)
+        try:
+            pool = ClusterPool(client, address, notify)
+            pool.check_workers()
+            yield pool
+        finally:
+            with suppress(OSError):
+                client.close(timeout=_CLOSING_SECONDS)
+
+
+@contextmanager
+def _without_tracebacks() -> Iterator[None]:
+    """Dask's client logs one for a lost scheduler, which is reported here with its remedy."""
+
+    def is_plain(record: logging.LogRecord) -> bool:
+        return not record.exc_info
+
+    logger = logging.getLogger("distributed.client")
+    logger.addFilter(is_plain)
     try:
-        pool = ClusterPool(client, address, notify)
-        pool.check_workers()
-        yield pool
+        yield
     finally:
-        with suppress(OSError):
-            client.close(timeout=_CLOSING_SECONDS)
+        logger.removeFilter(is_plain)
 
 
 def _connect(address: str) -> Any:

@@ -6,9 +6,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import msgspec
-from distributed import get_worker
+from distributed import Reschedule, get_worker
 
 from lgpc.trials.external.bench import Bench
+from lgpc.trials.external.process import Stopped
 from lgpc.trials.external.tasks import ExternalTask
 from lgpc_protocol.errors import LgpcError
 from lgpc_protocol.messages.requests import Run
@@ -39,7 +40,10 @@ def run_task(version: str, session: str, payload: bytes) -> bytes:
         with Simulator() as simulator:
             return msgspec.msgpack.encode(simulator.run(task))
     with _bench_for(session) as bench:
-        return msgspec.msgpack.encode([bench.run(task, _abandonment_test())])
+        try:
+            return msgspec.msgpack.encode([bench.run(task, _abandonment_test())])
+        except Stopped:  # as when a batch system takes this node back
+            raise Reschedule from None
 
 
 def _abandonment_test() -> Callable[[], bool]:

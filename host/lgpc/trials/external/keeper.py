@@ -21,19 +21,22 @@ SIGNALLED = 128
 CANNOT_START = 127
 # mpirun and srun need a moment to end their ranks on other machines.
 GRACE_SECONDS = 2.0
-_PR_SET_CHILD_SUBREAPER = 36
+_SIGNAL_SPREAD_SECONDS = 0.5
+_PR_SET_PDEATHSIG, _PR_SET_CHILD_SUBREAPER = 1, 36
 
 
 def main(marker: str, *command: str) -> int:
     ends: SimpleQueue[int | None] = SimpleQueue()
     signal.signal(signal.SIGTERM, lambda *_: ends.put(None))
-    _adopt_orphans()
+    # MPI ranks and daemons leave the process group. Linux can hand them to this process.
+    _set_on_linux(_PR_SET_CHILD_SUBREAPER, 1)
     try:
         child = subprocess.Popen(
             command,
             bufsize=0,
             stdin=subprocess.DEVNULL if marker else subprocess.PIPE,
             start_new_session=True,
+            preexec_fn=_die_with_the_keeper if sys.platform == "linux" else None,
         )
     except OSError as error:
         print(f"Cannot start {command[0]}: {error.strerror}.", file=sys.stderr, flush=True)
@@ -49,10 +52,14 @@ def main(marker: str, *command: str) -> int:
     threading.Thread(target=relay, daemon=True).start()
     threading.Thread(target=lambda: ends.put(child.wait()), daemon=True).start()
     status = ends.get()
+    if status in (-signal.SIGTERM, SIGNALLED + signal.SIGTERM):
+        # A shutdown or a batch system signals every process, and may reach this one a little later.
+        with suppress(Empty):
+            status = ends.get(timeout=_SIGNAL_SPREAD_SECONDS)
     if status == 0 and marker:
         with suppress(OSError):
             os.close(os.open(marker, os.O_CREAT | os.O_WRONLY, 0o666))
-    if status is None:
+    if status is None and child.returncode is None:
         _signal_group(child.pid, "SIGTERM")
         with suppress(Empty):
             ends.get(timeout=GRACE_SECONDS)
@@ -73,13 +80,16 @@ def _signal_group(leader: int, name: str) -> None:
         subprocess.run(["taskkill", "/T", "/F", "/PID", str(leader)], capture_output=True)
 
 
-def _adopt_orphans() -> None:
-    """MPI ranks and daemons leave the process group. Linux can hand them to this process."""
+def _die_with_the_keeper() -> None:
+    _set_on_linux(_PR_SET_PDEATHSIG, signal.SIGKILL)
+
+
+def _set_on_linux(option: int, value: int) -> None:
     if sys.platform == "linux":
         with suppress(ImportError, OSError):
             import ctypes
 
-            ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, *map(ctypes.c_ulong, (1, 0, 0, 0)))
+            ctypes.CDLL(None).prctl(option, *map(ctypes.c_ulong, (value, 0, 0, 0)))
 
 
 def _kill_adopted() -> None:

@@ -24,6 +24,10 @@ _LENGTH_BYTES = 8
 _POLL_SECONDS = 0.05
 
 
+class Stopped(LgpcError):
+    """The trial was ended by something that says nothing of its law."""
+
+
 class Ended(Exception):
     """The program has ended. Its text says how."""
 
@@ -69,7 +73,7 @@ class KeptProcess:
             if event >= 0:
                 raise Ended(event)
             break
-        raise LgpcError(
+        raise Stopped(
             "The plant was stopped from outside, so its trial is not counted.",
             "Resume, to run it again.",
         )
