@@ -23,7 +23,7 @@ def test_kuramoto_sivashinsky_is_calmed():
     (opposed,) = lgpc.evaluate(experiment, "b1 = -u1; b2 = -u2", jobs=1)
     assert opposed.J < 0.2
     best = learn_quietly(experiment, budget=40, jobs=1).best
-    assert best.J < 1 and best.J_checked == pytest.approx(best.J, rel=0.1)
+    assert max(best.J, best.J_checked) < 0.5
 
 
 def test_the_compiled_solver_runs_exactly_the_law():
