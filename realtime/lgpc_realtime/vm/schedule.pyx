@@ -9,6 +9,7 @@ from lgpc_realtime.vm.merge cimport Node, merge
 
 cdef enum:
     WIDEST_VECTOR = 8
+    LEVELS_AHEAD = 64   # how far a round looks for work, or very deep laws take minutes to load
 
 
 @cython.final
@@ -45,7 +46,7 @@ cdef class Schedule:
         cdef int *ready = <int *> scratch.take(OPERATOR_CODES * count, sizeof(int))
         cdef int found[OPERATOR_CODES]
         cdef int taken[OPERATOR_CODES]
-        cdef int node, index, op, best, left, share, rounds
+        cdef int node, index, op, best, left, share, rounds, seen
         cdef Term term
 
         for node in reversed(range(count)):
@@ -61,7 +62,10 @@ cdef class Schedule:
             rounds = height[waiting[0]] + 1
             for op in range(OPERATOR_CODES):
                 found[op] = taken[op] = 0
-            for node in waiting[:left]:
+            seen = 0
+            while seen < left and height[waiting[seen]] + LEVELS_AHEAD >= rounds:
+                node = waiting[seen]
+                seen += 1
                 if is_ready(self, nodes + node):
                     op = nodes[node].op
                     ready[op * count + found[op]] = node
@@ -87,12 +91,11 @@ cdef class Schedule:
             for op in range(OPERATOR_CODES):
                 if taken[op]:
                     self.place(op, ready + op * count, taken[op])
-            index = 0
-            for node in waiting[:left]:
-                if not self.node_cells[node]:
-                    waiting[index] = node
-                    index += 1
-            left = index
+            for index in reversed(range(seen)):
+                if not self.node_cells[waiting[index]]:
+                    seen -= 1
+                    waiting[seen] = waiting[index]
+            waiting, left = waiting + seen, left - seen
         return 0
 
     cdef int place(self, int op, const int *nodes, int count) except -1:
