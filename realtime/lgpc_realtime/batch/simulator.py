@@ -9,6 +9,7 @@ from lgpc_protocol.bytecode import STATEFUL, BytecodeError, decode
 from lgpc_protocol.errors import InputError
 from lgpc_protocol.messages.requests import Run
 from lgpc_protocol.messages.trial import Job, Result
+from lgpc_realtime.batch.sizing import lanes_within_memory, ticks_between_cancel_checks
 from lgpc_realtime.batch.tile import Tile
 from lgpc_realtime.vm.layout import decode_shaped
 from lgpc_realtime.vm.once import run_once
@@ -16,7 +17,6 @@ from lgpc_realtime.vm.once import run_once
 # Wider tiles waste fewer lanes, until their signals and operands no longer stay in cache.
 TILE_LANES = 256
 _VECTOR_LANES = 8
-_TICKS_BETWEEN_CANCEL_CHECKS = 8192
 _SCREENED_SHARE = 1 / 12
 _ABORTED = Result("aborted", detail="The simulation was cancelled.")
 
@@ -86,7 +86,8 @@ class Simulator:
         # longest go first, so that the threads finish together.
         longest_first = sorted(indices, key=lambda index: -len(request.jobs[index].law))
         # Requests that run side by side share the threads, so that their tiles stay wide.
-        tiles = _split(longest_first, -(-self._threads // len(self._under_way)))
+        threads = -(-self._threads // len(self._under_way))
+        tiles = _split(longest_first, threads, min(TILE_LANES, lanes_within_memory(request)))
         return {
             index: result
             for tile, results in zip(tiles, self._pool.map(simulate_tile, tiles), strict=True)
@@ -96,19 +97,22 @@ class Simulator:
     def _run_tile(
         self, request: Run, jobs: list[Job], end: int, is_cancelled: Callable[[], bool]
     ) -> list[Result]:
+        if is_cancelled():
+            return [_ABORTED] * len(jobs)
+        ticks = ticks_between_cancel_checks(request)
         kernel = self._kernel or ("scalar" if len(jobs) == 1 else None)
         tile = Tile(request.settings, jobs, request.recording, kernel)
         while tile.tick < end:
             if is_cancelled():
                 return [_ABORTED] * len(jobs)
-            tile.run_until(min(end, tile.tick + _TICKS_BETWEEN_CANCEL_CHECKS))
+            tile.run_until(min(end, tile.tick + ticks))
         return tile.results()
 
 
-def _split(indices: list[int], threads: int) -> list[list[int]]:
+def _split(indices: list[int], threads: int, lanes: int) -> list[list[int]]:
     """Even tiles of whole vectors, and at least one for each thread if there are enough jobs."""
     vectors = -(-len(indices) // _VECTOR_LANES)
-    tiles = max(-(-len(indices) // TILE_LANES), min(threads, vectors))
+    tiles = min(vectors, max(-(-len(indices) // max(1, lanes)), threads))
     edges = [vectors * tile // tiles * _VECTOR_LANES for tile in range(tiles)]
     return [indices[a:b] for a, b in zip(edges, [*edges[1:], len(indices)], strict=False)]
 

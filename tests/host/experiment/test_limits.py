@@ -12,7 +12,7 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs RLIMIT_AS
 CAPPED = """
 import resource
 resource.setrlimit(resource.RLIMIT_AS, (2**30, 2**30))
-resource.setrlimit(resource.RLIMIT_CPU, (60, 60))
+resource.setrlimit(resource.RLIMIT_CPU, (20, 20))
 from lgpc.experiment.compiled import CompiledExperiment
 from lgpc_protocol import limits
 from lgpc_protocol.bytecode import Op, Program, encode
@@ -71,7 +71,7 @@ def test_the_largest_requests_within_the_limits_load():
         longest = f"delay(a1, {limits.DELAY_TICKS * 0.01})"
         keys = ("inputs.define.y", "cost.terms.Jb", "plant.sensors.z")
         delayed = load(short | dict.fromkeys(keys, longest))
-        print({result.status for result in run(delayed, delayed.parse_law(longest), 128)})
+        print({result.status for result in run(delayed, delayed.parse_law(longest), 256)})
         chain = tuple((Op.SIN, 5 + n if n else 1, 5 + n if n else 1) for n in range(4096))
         print({result.status for result in run(load(short), Program(6, (), chain, (4101,)), 64)})
         slow = {"plant.parameters.k": "1+" * 50_000 + "1", "plant.states.a1.initial": ["k"] * 1000}

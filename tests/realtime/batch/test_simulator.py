@@ -2,7 +2,7 @@
 
 import random
 import sys
-from threading import Event
+from threading import Event, Timer
 
 import numpy as np
 import pytest
@@ -62,9 +62,11 @@ def test_a_cut_trial_is_truly_lost_and_the_others_are_untouched():
             assert cost.total(early.terms, unforced.terms) > 2.0
 
 
-def test_a_cancelled_request_is_aborted():
-    cancelled = Event()
-    cancelled.set()
-    request = Run("key", EXPERIMENT.settings, [Job(encode(EXPERIMENT.unforced_law))] * 100)
+def test_a_request_with_very_slow_ticks_can_be_cancelled():
+    """Uncancelled, a few thousand of these ticks outlast the test's time limit."""
+    slow = {"plant.substeps": 10_000, "plant.states.a1.rate": "+".join(["a2"] * 1000)}
+    experiment, cancelled = CompiledExperiment.load("mean-field", slow), Event()
+    request = Run("key", experiment.settings, [Job(encode(experiment.unforced_law))] * 16)
+    Timer(0.3, cancelled.set).start()
     with Simulator(2) as simulator:
         assert {result.status for result in simulator.run(request, cancelled)} == {"aborted"}

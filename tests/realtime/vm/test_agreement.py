@@ -2,6 +2,7 @@
 
 import math
 import sys
+from random import Random
 
 import numpy as np
 import pytest
@@ -14,7 +15,7 @@ from lgpc.trials.traces import output_stage, outputs_of, signals_of
 from lgpc_protocol.bytecode import STATEFUL, Op, encode
 from lgpc_protocol.messages.trial import Job
 from lgpc_realtime.kernels.kernel import kernel_names
-from tests.support.programs import programs, random_program, reference_series
+from tests.support.programs import PAPER_OPS, programs, random_program, reference_series
 from tests.support.simulation import bits, experiment_from, simulate
 
 ODE = experiment_from("""
@@ -130,3 +131,11 @@ def test_noise_is_standard_normal_white_and_independent():
     assert (noises**4).mean(axis=1) == pytest.approx(3, abs=10 * error)
     shifted = np.vstack([noises, np.roll(noises, 1, axis=1), noises**2 - 1])
     assert abs(np.corrcoef(shifted) - np.eye(12)).max() < 1.5 * error
+
+
+def test_deep_laws_beside_shallow_ones():
+    seeded = Random(1)
+    laws = [random_program(seeded, INPUTS, 2, PAPER_OPS, length) for length in range(1, 900, 60)]
+    together = simulate(ODE.settings, laws, traced=True)
+    for law, result in zip(laws, together, strict=True):
+        assert outcome(result) == outcome(simulate(ODE.settings, [law], traced=True)[0])
