@@ -21,6 +21,7 @@ _PRUNING_TOLERANCE = 0.005
 _CHECKS_PER_PRUNING = 8
 _RACERS = 4
 _RACING_SHARE = 0.4
+_UNFORCED_SHARE = 0.4
 
 
 def allowance_for(budget: int, problem: Problem, search: Search) -> int:
@@ -30,7 +31,8 @@ def allowance_for(budget: int, problem: Problem, search: Search) -> int:
         wanted = min(round(0.15 * budget), 120 if search.refines_winner else 30)
     else:
         wanted = min(budget // 25, 400) if search.refines_winner else least
-    return max(0, min(max(wanted, least), budget - 2))
+    # The first baseline and one law come before any check.
+    return max(wanted, least) if budget >= least + 2 else 0
 
 
 def close(problem: Problem, search: Search, allowance: int) -> Closing:
@@ -48,7 +50,7 @@ def _by_finer_step(
     baselines = [problem.baseline() for _ in range(problem.experiment.cost.needs_unforced)]
     allowance -= len(baselines)
     if allowance < 1:
-        return _winner([contenders[0]])
+        return _winner(contenders[:1])
     contenders = contenders[: min(_MOST_CONTENDERS, max(1, allowance // 3))]
     checks = [_again(trial, "check") for trial in contenders]
     yield Batch([*baselines, *checks], refinement=CHECK_REFINEMENT)
@@ -108,7 +110,7 @@ def _by_repeats(
 
     # Unforced trials lie evenly among the repeats, so that drift cancels.
     cost = problem.experiment.cost
-    unforced_count = round(0.4 * allowance) if cost.needs_unforced else 0
+    unforced_count = round(_UNFORCED_SHARE * allowance) if cost.needs_unforced else 0
     places = {int((index + 0.5) * allowance / unforced_count) for index in range(unforced_count)}
     fresh = [
         problem.baseline() if index in places else _again(results[0], "check")

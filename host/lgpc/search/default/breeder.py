@@ -11,7 +11,7 @@ from lgpc.formula.assembler import assemble
 from lgpc.formula.code import Code
 from lgpc.search.default import variation
 from lgpc.search.default.archive import Archive, Member
-from lgpc.search.default.draft import MUL, SUB, Draft, Materials, log_uniform
+from lgpc.search.default.draft import SUB, Draft, Materials, log_uniform
 from lgpc.search.default.tidy import tidied
 from lgpc.search.interface import Problem
 from lgpc.search.probe import Probe
@@ -65,12 +65,8 @@ class Breeder:
             draft = Draft(materials, random, self._blank, materials.sizes)
             actuator = random.randrange(len(materials.reach))
             size = materials.reach[actuator] * log_uniform(random, 0.1, 0.7)
-            piece = draft.input(register)
-            draft.code.outputs[actuator] = (
-                draft.scaled(piece, size if position < len(inputs) else -size)
-                if MUL in materials.allowed
-                else piece[0]
-            )
+            size *= 1 if position < len(inputs) else -1
+            draft.code.outputs[actuator] = draft.scaled(draft.input(register), size)
             candidates.append(Candidate(assemble(draft.code), "newcomer"))
         return candidates
 

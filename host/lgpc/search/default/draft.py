@@ -145,7 +145,9 @@ class Draft:
         return value, size
 
     def scaled(self, piece: Sized, size: float) -> Operand:
-        """The piece times a constant that brings it to this size."""
+        """The piece times a constant that brings it to this size, if laws may multiply."""
+        if MUL not in self.materials.allowed:
+            return piece[0]
         return self.code.emit(MUL, rounded(size / max(piece[1], 1e-150)), piece[0])
 
     def through(self, op: int, piece: Sized) -> Operand:

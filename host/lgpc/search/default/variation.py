@@ -98,7 +98,7 @@ def add_instruction(draft: Draft) -> Code | None:
             other = code.emit(ADD, 1.0, code.emit(MUL, other, other))
     elif op == Op.POW:
         other = rounded(log_uniform(random, 0.3, 3))
-    elif MUL in materials.allowed:
+    else:
         other = draft.scaled((other, other_size), 1 if op == MUL else size * signed(random, 0.3, 3))
     return draft.close(code.emit(op, value, other))
 

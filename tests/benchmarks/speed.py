@@ -1,0 +1,122 @@
+"""Simulation speed on one core, against other ways of doing it: `python -m tests.benchmarks.speed`.
+
+`--renew RUN` takes the laws afresh from a run of `lgpc learn oscillators`.
+"""
+
+import argparse
+import platform
+import re
+import time
+from pathlib import Path
+
+import numpy as np
+
+from lgpc.experiment.compiled import CompiledExperiment
+from lgpc.experiment.loading import read_laws
+from lgpc.store.reader import RunReader
+from lgpc_protocol.bytecode import encode
+from lgpc_protocol.messages.requests import Run
+from lgpc_protocol.messages.trial import Job
+from lgpc_realtime.batch.simulator import Simulator
+from lgpc_realtime.kernels.kernel import kernel_names
+from tests.benchmarks import rivals
+
+LAWS = Path(__file__).with_name("evolved_laws.txt")
+TYPED_PLANT = Path(__file__).parents[2] / "docs/examples/oscillators-ode.toml"
+LAW_COUNT = 500
+SCIPY_SAMPLE = 7
+REPEATS = 3
+
+
+def renew(folder):
+    with RunReader(folder) as run:
+        laws = {it.law: it for it in run.trials() if it.purpose == "search" and it.status == "ok"}
+        trials = list(laws.values())
+        chosen = [trials[index * len(trials) // LAW_COUNT] for index in range(LAW_COUNT)]
+        header = "# Laws spread evenly over the completed trials of `lgpc learn oscillators`.\n"
+        LAWS.write_text(header + "".join(f"{run.law_text(trial)}\n" for trial in chosen))
+
+
+def simulated(experiment, programs, kernel, *, alone=False):
+    """Seconds per law, loading included, and the cost terms. No trial is cut short."""
+    jobs = [Job(encode(program)) for program in programs]
+    with Simulator(1, kernel) as simulator:
+        began = time.perf_counter()
+        results = [
+            result
+            for part in ([[job] for job in jobs] if alone else [jobs])
+            for result in simulator.run(Run("bench", experiment.settings, part))
+        ]
+        seconds = time.perf_counter() - began
+    return seconds / len(jobs), np.array([result.terms for result in results])
+
+
+def agreement(terms, ours, tolerance, least_share):
+    """Some laws amplify the last bit, so a share of them may differ."""
+    errors = np.abs(terms.sum(axis=1) / ours.sum(axis=1) - 1)
+    share = np.mean(errors <= tolerance)
+    assert share >= least_share, f"only {share:.0%} of the costs agree to {tolerance:g}"
+    return f"{share:.1%} within {tolerance:g}"
+
+
+def processor():
+    cpuinfo = Path("/proc/cpuinfo")
+    found = cpuinfo.exists() and re.search(r"model name\s*: (.*)", cpuinfo.read_text())
+    return found[1] if found else platform.processor()
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--renew", type=Path, metavar="RUN")
+    if folder := parser.parse_args().renew:
+        renew(folder)
+    experiment, typed = map(CompiledExperiment.load, ("oscillators", TYPED_PLANT))
+    programs = [experiment.parse_law(*law) for law in read_laws(LAWS)]
+    size = np.mean([len(program.instructions) for program in programs])
+    print(f"{processor()}; {len(programs)} laws of {size:.1f} effective operations on average")
+
+    # Interleaved, and the best of a few, since a shared machine changes speed by the second.
+    kernels = [name for name in kernel_names() if name != "scalar"]
+    works = {
+        "laws": (experiment, programs),
+        "floor": (experiment, [experiment.unforced_law] * len(programs)),
+        "typed": (typed, programs),
+    }
+    ours, terms = {}, {}
+    for _ in range(REPEATS):
+        for kernel in kernels:
+            for name, work in works.items():
+                seconds, terms[name, kernel] = simulated(*work, kernel)
+                ours[name, kernel] = min(seconds, ours.get((name, kernel), np.inf))
+    reference = terms["laws", kernels[0]]
+    one_law = simulated(experiment, programs, "scalar", alone=True)
+    assert all(np.array_equal(terms["laws", kernel], one_law[1]) for kernel in kernels)
+
+    sample = slice(LAW_COUNT // SCIPY_SAMPLE // 2, None, LAW_COUNT // SCIPY_SAMPLE + 1)
+    scipy = rivals.with_scipy(experiment, programs[sample])
+    numba, gcc = rivals.with_numba(experiment, programs), rivals.with_gcc(experiment, programs)
+    rows = {
+        "SciPy solve_ivp": (scipy[0], agreement(scipy[1], reference[sample], 0.15, 0.5)),
+        "Numba, compiling included": (numba[0], agreement(numba[1], reference, 1e-9, 0.9)),
+        "gcc -O2, compiling left out": (gcc[0], agreement(gcc[1], reference, 1e-9, 0.9)),
+        "Our one-law loop": (one_law[0], "same bits"),
+    }
+    print(f"\n| | ms per law | Costs | {' | '.join(kernels)} |\n|{'---|' * (3 + len(kernels))}")
+
+    def row(title, seconds, costs, values, form):
+        milliseconds = f"{seconds * 1e3:,.1f}" if seconds else ""
+        print(f"| {title} | {milliseconds} | {costs} | {' | '.join(map(form.format, values))} |")
+
+    batch = np.array([ours["laws", kernel] for kernel in kernels])
+    row("The batch simulator", 0, "", batch * 1e3, "{:.2f} ms")
+    for title, (seconds, costs) in rows.items():
+        row(title, seconds, costs, seconds / batch, "{:,.1f}×")
+    floor, equations = (np.array([ours[it, k] for k in kernels]) for it in ("floor", "typed"))
+    row("The floor: an empty law", 0, "", floor * 1e3, "{:.2f} ms")
+    row("Batch over floor", 0, "", batch / floor, "{:.2f}")
+    costs = agreement(terms["typed", kernels[0]], reference, 1e-9, 0.9)
+    row("Typed equations over built-in", 0, costs, equations / batch, "{:.2f}")
+
+
+if __name__ == "__main__":
+    main()
