@@ -18,7 +18,6 @@ from lgpc_protocol.messages.codec import ARRAY_LENGTH, MessageError, pack, unpac
 from lgpc_protocol.messages.replies import Busy, Failure, Ok, Reply, Results
 from lgpc_protocol.messages.requests import Cancel, Collect, Request, Run, Zero
 from lgpc_protocol.messages.trial import (
-    Cutoff,
     Harmonic,
     Job,
     Ode,
@@ -34,9 +33,9 @@ from tests.support.fuzzing import damaged, fuzz, msgpack_values, with_one_value_
 RUN = Run(
     "key",
     replace(SETTINGS, harmonics=[Harmonic(1, 2**60)], plant=Ode(b"r", b"o", [[0.1]], [0.0], [], 2)),
-    [Job(b"\0\xff", seed=2**63 - 1, clock=1.5)],
+    [Job(b"\0\xff", seed=2**63 - 1, clock=1.5, limit=0.1)],
     Recording(0, 1, 10),
-    Cutoff(b"t", 0.1),
+    b"t",
 )
 RESULT = Result("ok", [5e-324], "", Trace(0, 1, 1, bytes(8)), Timing(1, 0, [(1.0, 1)], 0.5, 0.25))
 MESSAGES = [

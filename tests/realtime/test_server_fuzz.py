@@ -18,7 +18,7 @@ from lgpc_protocol.messages.codec import pack
 from lgpc_protocol.messages.greetings import Hello, Proof
 from lgpc_protocol.messages.replies import Described, Ok
 from lgpc_protocol.messages.requests import Cancel, ClearFault, Collect, Describe, Run, ticket_of
-from lgpc_protocol.messages.trial import Cutoff, Harmonic, Job, Ode, Recording
+from lgpc_protocol.messages.trial import Harmonic, Job, Ode, Recording
 from lgpc_realtime.batch.backend import BatchBackend
 from lgpc_realtime.server import Server
 from tests.support.fake_backend import SETTINGS, FakeBackend, measured, request, wait_until
@@ -99,10 +99,10 @@ def test_the_simulator_runs_or_refuses_any_request():
         first_tick=3,
     )
     job = Job(encode(Program(4, (), ((Op.SIN, 3, 3),), (4,))), seed=1, clock=1.0)
-    cutoff = Cutoff(encode(Program(1, (), (), (0,))), 1.0)
+    total = encode(Program(1, (), (), (0,)))
     runs = [
         pack(Run("key", settings, [job], recording=Recording(0, 2, 5))),
-        pack(Run("key", settings, [job, job], cutoff=cutoff)),
+        pack(Run("key", settings, [job, Job(job.law, limit=1.0)], total=total)),
     ]
 
     def outcome(message, wait):

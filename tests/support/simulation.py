@@ -17,12 +17,12 @@ def experiment_from(text, name="test"):
     return CompiledExperiment(tomllib.loads(text), name, Path())
 
 
-def simulate(settings, jobs, *, threads=1, kernel=None, traced=False, cutoff=None):
+def simulate(settings, jobs, *, threads=1, kernel=None, traced=False, total=None):
     """A job may be just a program."""
     jobs = [job if isinstance(job, Job) else Job(encode(job)) for job in jobs]
     recording = Recording(0, 1, settings.ticks) if traced else None
     with Simulator(threads, kernel) as simulator:
-        return simulator.run(Run("test", settings, jobs, recording, cutoff))
+        return simulator.run(Run("test", settings, jobs, recording, total))
 
 
 def named_signals(experiment, result):

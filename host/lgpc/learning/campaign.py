@@ -121,9 +121,7 @@ class Campaign:
         trials = self.search.ask(room - len(baselines))
         if not trials:
             return None
-        return Batch(
-            [*baselines, *trials], cutoff=self.search.cutoff(), probed=self.search.wants_signals()
-        )
+        return Batch([*baselines, *trials], probed=self.search.wants_signals())
 
     def _next_of_closing(self) -> Batch | None:
         assert self._closing is not None

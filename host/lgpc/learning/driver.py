@@ -10,7 +10,7 @@ from lgpc.store.records import Batch, Trial
 from lgpc.trials.jobs import job_for
 from lgpc.trials.runner import Finished, Order, Runner
 from lgpc_protocol.bytecode import encode
-from lgpc_protocol.messages.trial import Cutoff, Recording
+from lgpc_protocol.messages.trial import Recording
 
 _WINDOW_TICKS = 2048
 _CHECK_WINDOW_TICKS = 20_000
@@ -52,9 +52,9 @@ class Driver:
             experiment,
             store.info.identity,
             [str(trial.number) for trial in trials],
-            [job_for(experiment, trial.law, trial.number) for trial in trials],
+            [job_for(experiment, trial.law, trial.number, trial.bound) for trial in trials],
             self._recording(batch, experiment),
-            self._cutoff(batch),
+            self._total_for_cutting(),
         )
         return _UnderWay(batch, trials, self._runner.start(order))
 
@@ -69,12 +69,15 @@ class Driver:
                 return Recording(first, 1, _WINDOW_TICKS)
         return Recording(first, 1, _WINDOW_TICKS) if batch.probed else None
 
-    def _cutoff(self, batch: Batch) -> Cutoff | None:
+    def _total_for_cutting(self) -> bytes | None:
         problem = self._campaign.problem
-        if batch.cutoff is None or problem.noisy or not problem.experiment.file.search.cut_short:
+        if problem.noisy or not problem.experiment.file.search.cut_short:
             return None
-        total = problem.experiment.cost.lower_bound(self._campaign.ledger.baselines[1].terms)
-        return None if total is None else Cutoff(encode(total), batch.cutoff)
+        baseline, cost = self._campaign.ledger.baselines[1], problem.experiment.cost
+        total = (
+            cost.lower_bound(baseline.terms) if baseline.count or not cost.needs_unforced else None
+        )
+        return None if total is None else encode(total)
 
 
 def _baseline_first(chunks: Iterator[Finished], trials: list[Trial]) -> Iterator[Finished]:

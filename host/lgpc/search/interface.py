@@ -55,7 +55,10 @@ class Search(ABC):
 
     @abstractmethod
     def ask(self, most: int) -> list[Trial]:
-        """Laws for up to `most` trials, or none until it is told more or has nothing left."""
+        """Laws for up to `most` trials, or none until it is told more or has nothing left.
+
+        A law's `bound` may be set to the cost above which it cannot matter.
+        """
 
     @abstractmethod
     def expect(self, trials: Sequence[Trial]) -> None:
@@ -68,10 +71,6 @@ class Search(ABC):
     @abstractmethod
     def contenders(self) -> list[Trial]:
         """Laws that might win, the most promising first."""
-
-    def cutoff(self) -> float | None:
-        """A cost above which the next laws cannot matter."""
-        return None
 
     def wants_signals(self) -> bool:
         """Whether the next trials should come back with traces."""

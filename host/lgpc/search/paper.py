@@ -116,9 +116,11 @@ class PaperSearch(Search):
 
 
 class RandomSearch(PaperSearch):
-    def cutoff(self) -> float | None:
-        """Nothing is bred from, so only a new best matters."""
-        return self._best.cost if self._best else None
+    def ask(self, most: int) -> list[Trial]:
+        trials = super().ask(most)
+        for trial in trials:  # nothing is bred from, so only a new best matters
+            trial.bound = self._best.cost if self._best and trial.status is None else None
+        return trials
 
     def contenders(self) -> list[Trial]:
         return [self._best] if self._best and self._best.cost is not None else []

@@ -18,7 +18,7 @@ PRAGMA user_version = {RUN_VERSION};
 CREATE TABLE run (info TEXT NOT NULL);
 CREATE TABLE batches (
     number INTEGER PRIMARY KEY, closing INTEGER NOT NULL, refinement INTEGER NOT NULL,
-    cutoff REAL, probed INTEGER NOT NULL
+    probed INTEGER NOT NULL
 );
 CREATE TABLE trials (
     number INTEGER PRIMARY KEY, batch INTEGER NOT NULL, generation INTEGER NOT NULL,

@@ -92,11 +92,11 @@ class RunReader:
 
     def batches(self) -> Iterator[Batch]:
         """Every batch with its trials, waiting ones too, and the signals that a search saw."""
-        query = "SELECT number, closing, refinement, cutoff, probed FROM batches"
+        query = "SELECT number, closing, refinement, probed FROM batches"
         headers = {number: header for number, *header in self._rows(query)}
         for number, trials in groupby(self._trials("ORDER BY number"), lambda trial: trial.batch):
-            closing, refinement, cutoff, probed = headers[number]
-            batch = Batch(list(trials), number, bool(closing), refinement, cutoff, bool(probed))
+            closing, refinement, probed = headers[number]
+            batch = Batch(list(trials), number, bool(closing), refinement, bool(probed))
             for trial in batch.trials if probed else ():
                 trial.trace = self.trace(trial.number)
             yield batch

@@ -37,7 +37,7 @@ class Trial(Struct, gc=False):
     cost: float | None = None
     """None unless the status is `ok`."""
     bound: float | None = None
-    """For a trial that was cut short, what its cost is at least."""
+    """If cut short, what its cost is at least. While waiting, the cost at which it may be cut."""
     terms: tuple[float, ...] = ()
     detail: str = ""
     timing: Timing | None = None
@@ -60,7 +60,6 @@ class Batch(Struct):
     """Part of choosing and checking the winner, after the search."""
     refinement: int = 1
     """The sample rate, over the experiment's."""
-    cutoff: float | None = None
     probed: bool = False
     """The search asked for its signals."""
 

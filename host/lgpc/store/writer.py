@@ -92,8 +92,8 @@ class RunWriter(RunReader):
     def add_batch(self, batch: Batch) -> None:
         with self._transaction():
             self._db.execute(
-                "INSERT INTO batches VALUES (?, ?, ?, ?, ?)",
-                (batch.number, batch.closing, batch.refinement, batch.cutoff, batch.probed),
+                "INSERT INTO batches VALUES (?, ?, ?, ?)",
+                (batch.number, batch.closing, batch.refinement, batch.probed),
             )
             self._write(batch.trials)
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple, Protocol
 
 from lgpc.experiment.compiled import CompiledExperiment
-from lgpc_protocol.messages.trial import Cutoff, Job, Recording, Result
+from lgpc_protocol.messages.trial import Job, Recording, Result
 
 Notify = Callable[[str], None]
 Finished = list[tuple[int, Result]]
@@ -18,7 +18,8 @@ class Order(NamedTuple):
     labels: list[str]
     jobs: list[Job]
     recording: Recording | None = None
-    cutoff: Cutoff | None = None
+    total: bytes | None = None
+    """The cost as a program of its terms, if trials may be cut short at their jobs' limits."""
 
 
 class Runner(Protocol):

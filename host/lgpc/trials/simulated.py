@@ -47,7 +47,7 @@ def split_order(order: Order, most: int = limits.JOBS) -> list[tuple[int, Run]]:
                 settings,
                 order.jobs[first : first + most],
                 order.recording,
-                order.cutoff,
+                order.total,
             ),
         )
         for first in range(0, len(order.jobs), most)

@@ -25,7 +25,7 @@ class AveragedStarts:
                 for job in order.jobs
                 for start in range(starts)
             ],
-            cutoff=None,  # one start does not bound the mean
+            total=None,  # one start does not bound the mean
         )
         return _averaged(self._runner.start(expanded), starts)
 

@@ -7,7 +7,7 @@ from msgspec import Meta
 
 from lgpc_protocol import limits
 from lgpc_protocol.messages.base import Name, Record
-from lgpc_protocol.messages.trial import Cutoff, Job, Recording, TrialSettings
+from lgpc_protocol.messages.trial import Job, Recording, TrialSettings
 
 TICKET_BYTES = 16
 LONGEST_ZEROING = 600.0
@@ -21,7 +21,8 @@ class Run(Record, frozen=True, tag="run"):
     settings: TrialSettings
     jobs: Annotated[list[Job], Meta(min_length=1, max_length=limits.JOBS)]
     recording: Recording | None = None
-    cutoff: Cutoff | None = None
+    total: bytes | None = None
+    """Program from the cost terms to the cost, for the jobs' limits. It must never fall."""
 
 
 class Zero(Record, frozen=True, tag="zero"):

@@ -96,6 +96,8 @@ class Job(Record, frozen=True):
     """How long a simulated plant has been running before this trial, for its slow drift."""
     start: Annotated[int, Meta(ge=0)] = 0
     """Which initial condition of an `Ode`."""
+    limit: Finite | None = None
+    """A simulator may cut the trial short once its cost is sure to exceed this."""
 
 
 class Recording(Record, frozen=True):
@@ -107,14 +109,6 @@ class Recording(Record, frozen=True):
 
     def rows_in(self, settings: TrialSettings) -> int:
         return min(self.count, len(range(self.first, settings.ticks, self.every)))
-
-
-class Cutoff(Record, frozen=True):
-    """Lets a simulator end a trial early, once its cost is sure to exceed `limit`."""
-
-    total: bytes
-    """Program from the cost terms to the cost. It must not fall when a term rises."""
-    limit: Finite
 
 
 class Trace(Record, frozen=True):
@@ -147,7 +141,7 @@ Status = Literal["ok", "nonfinite", "diverged", "cut", "limit", "failed", "abort
 ok: the terms are the measurement.
 nonfinite: the law commanded NaN or infinity.
 diverged: the plant's signals or a cost term left the range of numbers.
-cut: ended by a `Cutoff`; the terms are lower bounds.
+cut: sure to cost more than the job's limit; the terms are lower bounds.
 limit: the law held a valve open for longer than the rig allows.
 failed: the plant could not run the law, as when a solver crashes.
 aborted: ended by something other than the law, so the trial says nothing about it.

@@ -50,15 +50,13 @@ class Simulator:
     def _results(self, request: Run, cancelled: Event) -> list[Result]:
         settings, everything = request.settings, range(len(request.jobs))
         results: dict[int, Result] = {}
-        if request.cutoff is not None and request.recording is None:
-            results = self._screen(request, request.cutoff.total, request.cutoff.limit, cancelled)
+        if request.total is not None and request.recording is None:
+            results = self._screen(request, request.total, cancelled)
         unfinished = [index for index in everything if index not in results]
         results |= self._simulate(request, unfinished, settings.ticks, cancelled)
         return [results[index] for index in everything]
 
-    def _screen(
-        self, request: Run, total: bytes, limit: float, cancelled: Event
-    ) -> dict[int, Result]:
+    def _screen(self, request: Run, total: bytes, cancelled: Event) -> dict[int, Result]:
         """The results of the trials that are lost after their first ticks.
 
         The others start again in full tiles, which costs less than idle lanes would.
@@ -68,11 +66,12 @@ class Simulator:
         if any(op in STATEFUL for op, _, _ in program.instructions):
             raise BytecodeError("the total cost uses a filter or delay")
         end = settings.ticks - settings.scored + round(settings.scored * _SCREENED_SHARE)
-        early = self._simulate(request, range(len(request.jobs)), end, cancelled)
+        limited = {i: job.limit for i, job in enumerate(request.jobs) if job.limit is not None}
+        early = self._simulate(request, list(limited), end, cancelled)
         return {
             index: Result("cut", result.terms) if result.status == "ok" else result
             for index, result in early.items()
-            if result.status != "ok" or run_once(program, result.terms)[0] > limit
+            if result.status != "ok" or run_once(program, result.terms)[0] > limited[index]
         }
 
     def _simulate(

@@ -12,7 +12,6 @@ from lgpc_protocol.messages.requests import Run
 from lgpc_protocol.messages.trial import (
     Actuator,
     Ahmed,
-    Cutoff,
     Harmonic,
     Job,
     Ode,
@@ -86,12 +85,12 @@ def random_request(random, faults):
         first_tick=whole(2**40),
     )
     jobs = [
-        Job(program(raw + derived, actuators), whole(2**63 - 1), size(), count(1))
+        Job(program(raw + derived, actuators), whole(2**63 - 1), size(), count(1), size())
         for _ in range(random.choice([1, 2, 9, 17]))
     ]
     recording = Recording(whole(2**40), whole(2**40) or 1, whole(6_000_000) or 1)
-    cutoff = Cutoff(program(terms, 1, MEMORYLESS), size())
-    return Run("key", settings, jobs, *random.choice([(), (recording,), (None, cutoff)]))
+    total = program(terms, 1, MEMORYLESS)
+    return Run("key", settings, jobs, *random.choice([(), (recording,), (None, total)]))
 
 
 def check(request, kernel):

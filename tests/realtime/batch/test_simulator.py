@@ -11,7 +11,7 @@ from lgpc.experiment.compiled import CompiledExperiment
 from lgpc.trials.traces import outputs_of
 from lgpc_protocol.bytecode import Op, encode
 from lgpc_protocol.messages.requests import Run
-from lgpc_protocol.messages.trial import Cutoff, Job
+from lgpc_protocol.messages.trial import Job
 from lgpc_realtime.batch.simulator import Simulator
 from lgpc_realtime.batch.tile import Tile
 from lgpc_realtime.kernels.kernel import apply_operator, kernel_names
@@ -51,8 +51,8 @@ def test_a_cut_trial_is_truly_lost_and_the_others_are_untouched():
     seeded, settings, cost = random.Random(1), EXPERIMENT.settings, EXPERIMENT.cost
     laws = [random_program(seeded, 10, ops=PAPER_OPS, length=6) for _ in range(150)]
     unforced, *whole = simulate(settings, [EXPERIMENT.unforced_law, *laws])
-    cutoff = Cutoff(encode(cost.lower_bound(unforced.terms)), 2.0)
-    screened = simulate(settings, laws, cutoff=cutoff)
+    jobs = [Job(encode(law), limit=2.0) for law in laws]
+    screened = simulate(settings, jobs, total=encode(cost.lower_bound(unforced.terms)))
     assert {"ok", "cut"} <= {result.status for result in screened}
     for early, full in zip(screened, whole, strict=True):
         if early.status != "cut":

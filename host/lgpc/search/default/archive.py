@@ -9,7 +9,7 @@ from lgpc.store.records import Trial
 from lgpc_protocol.bytecode import decode
 
 _CAPACITY = 60
-_SIZE_PENALTY = 0.0005
+_SIZE_PENALTY = 0.001
 """Of what is at stake, for each instruction."""
 _RANK_SCALES = (1.5, 6, 18)
 
@@ -41,12 +41,13 @@ class Archive:
         self.unforced = math.nan
         self._per_niche = per_niche
         self._by_law: dict[bytes, Member] = {}
+        self._bars: dict[int, float] = {}
         self._scatters: list[float] = []
 
-    @property
-    def threshold(self) -> float | None:
-        """The cost that a law must beat to get in."""
-        return self.members[-1].merit if len(self.members) == _CAPACITY else None
+    def bar(self, niche: int) -> float | None:
+        """The cost that a law of this niche must beat to get in."""
+        last = self.members[-1].merit if len(self.members) == _CAPACITY else None
+        return self._bars.get(niche, last)
 
     def add(self, trial: Trial, niche: int) -> None:
         member = self._by_law.get(trial.law)
@@ -63,7 +64,7 @@ class Archive:
         noise = recent[len(recent) // 2] if recent else 0.0
         for member in self._by_law.values():
             cost = sum(member.costs) / len(member.costs)
-            at_stake = min(abs(cost), abs(self.unforced - cost))
+            at_stake = min(abs(cost), abs(self.unforced - cost)) if cost < math.inf else 0
             member.merit = (
                 cost
                 + noise / math.sqrt(len(member.costs))
@@ -71,10 +72,16 @@ class Archive:
             )
         self.members, crowd = [], Counter[int]()
         for member in sorted(self._by_law.values(), key=lambda it: it.merit):
-            if crowd[member.niche] < self._per_niche and member.merit < math.inf:
+            if (
+                len(self.members) < _CAPACITY
+                and crowd[member.niche] < self._per_niche
+                and member.merit < math.inf
+            ):
                 crowd[member.niche] += 1
                 self.members.append(member)
-        del self.members[_CAPACITY:]
+        self._bars = {
+            it.niche: it.merit for it in self.members if crowd[it.niche] == self._per_niche
+        }
         self._by_law = {member.trial.law: member for member in self.members}
 
     def parent(self, random: Random) -> Member:

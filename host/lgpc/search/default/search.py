@@ -89,9 +89,6 @@ class DefaultSearch(Search):
         early = sorted((trial for trial in self._opened if trial.cost is not None), key=Trial.rank)
         return [member.trial for member in self._archive.members] or early
 
-    def cutoff(self) -> float | None:
-        return self._archive.threshold
-
     def wants_signals(self) -> bool:
         return self._proposed < len(self._opening)
 
@@ -196,7 +193,7 @@ class DefaultSearch(Search):
             ):
                 key = len(found) if any_will_do else behaviour.fingerprint
                 if any_will_do or (behaviour.usable and key not in self._seen and key not in found):
-                    found[key] = (_trial(candidate, behaviour), actuation)
+                    found[key] = (self._trial(candidate, behaviour), actuation)
         return list(found.values())[:count]
 
     def _promising(self, predictor: "Predictor", random: Random, count: int) -> list[Trial]:
@@ -212,7 +209,9 @@ class DefaultSearch(Search):
             ]
         return [trial for trial, _ in chosen]
 
-
-def _trial(candidate: Candidate, behaviour: Behaviour) -> Trial:
-    note = _NOTE.pack(behaviour.fingerprint, behaviour.niche)
-    return Trial(encode(candidate.program), candidate.origin, candidate.parents, note)
+    def _trial(self, candidate: Candidate, behaviour: Behaviour) -> Trial:
+        program, origin, parents = candidate
+        note = _NOTE.pack(behaviour.fingerprint, behaviour.niche)
+        # The predictor learns from every cost, so with it no trial is cut short.
+        bound = None if self._predictor else self._archive.bar(behaviour.niche)
+        return Trial(encode(program), origin, parents, note, bound=bound)
