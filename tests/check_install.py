@@ -30,7 +30,7 @@ def wheel_from_sdist(folder):
 def check(requirement, folder):
     venv.create(folder, with_pip=True, symlinks=True)
     programs = folder / "bin"
-    run(programs / "pip", "install", "--quiet", requirement, cwd=folder)
+    run(programs / "pip", "install", "--quiet", "--no-compile", requirement, cwd=folder)
     learn = [programs / "lgpc", "learn", "oscillators", "--out", "run", "--json", *sys.argv[1:]]
     result = json.loads(run(*learn, cwd=folder))
     processes = run("ps", "-A", "-ww", "-o", "pid,args", cwd=folder).splitlines()

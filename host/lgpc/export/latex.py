@@ -36,7 +36,7 @@ def latex_of(
 
 def latex_source(experiment: CompiledExperiment, program: Program) -> str:
     """An amsmath environment, with what the equations leave unsaid in comments."""
-    lines = ["% Division and ln are protected: an operand under 0.01 in size counts as 0.01."]
+    lines = ["% ln(x) means ln(max(|x|, 0.01)). A denominator is at least 0.01 in size."]
     for actuator in experiment.settings.actuators:
         for side, limit in (("least", actuator.minimum), ("most", actuator.maximum)):
             if limit is not None:
