@@ -64,7 +64,7 @@ def test_terms_keep_every_bit():
 
 
 def test_numpy_scalars_are_sent_as_numbers():
-    job = Job(b"\0\xff", seed=np.int64(2**63 - 1), clock=np.float64(1.5))
+    job = Job(b"\0\xff", seed=np.int64(2**63 - 1), clock=np.float64(1.5), limit=0.1)
     assert pack(replace(RUN, jobs=[job])) == pack(RUN)
 
 
