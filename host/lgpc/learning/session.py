@@ -120,7 +120,7 @@ def _drive(campaign: Campaign, connected: Connected, observer: Observer) -> None
     def progress() -> Progress:
         best = ledger.best
         law = "" if best is None else store.law_text(best, digits=3)
-        return Progress(ledger.finished, campaign.budget(), best and best.cost, law)
+        return Progress(ledger.finished, campaign.budget(), best.cost if best else None, law)
 
     rig_seconds = None
     if store.info.rig is not None:

@@ -22,10 +22,19 @@ def test_a_trial_has_a_folder_with_the_law_and_its_settings(tmp_path):
     assert (folder / "law.txt").read_text() == "-x\n"
     assert "int lgpc_law(" in (folder / "law.c").read_text()
     assert json.loads((folder / "trial.json").read_text()) == {
-        "version": 1, "trial": 1, "law": "-x", "seed": 0,
-        "step": 0.1, "ticks": 50, "lead_in": 10, "first_scored": 10,
-        "sensors": ["x"], "actuators": ["b"], "terms": ["Ja", "Jb"],
-        "parameters": {"Re": 100}, "plant_folder": str(path.parent),
+        "version": 1,
+        "trial": 1,
+        "law": "-x",
+        "seed": 0,
+        "step": 0.1,
+        "ticks": 50,
+        "lead_in": 10,
+        "first_scored": 10,
+        "sensors": ["x"],
+        "actuators": ["b"],
+        "terms": ["Ja", "Jb"],
+        "parameters": {"Re": 100},
+        "plant_folder": str(path.parent),
     }
 
 

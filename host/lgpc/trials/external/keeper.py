@@ -13,6 +13,7 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 from contextlib import suppress
 from queue import Empty, SimpleQueue
 
@@ -96,13 +97,15 @@ def _kill_adopted() -> None:
     """Each death may hand over further orphans, until there is no child to wait for."""
     if sys.platform != "linux":
         return
+    deadline = time.monotonic() + 2 * GRACE_SECONDS  # one may be beyond killing
     with suppress(OSError):
-        while True:
+        while time.monotonic() < deadline:
             if os.waitpid(-1, os.WNOHANG)[0] == 0:
                 for pid in _children():
-                    with suppress(ProcessLookupError):
+                    with suppress(OSError):
                         os.kill(pid, signal.SIGKILL)
-                os.wait()
+                # A blocking wait would miss a death that the other waiting thread collects.
+                time.sleep(0.002)
 
 
 def _children() -> list[int]:
