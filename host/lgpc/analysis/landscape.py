@@ -23,6 +23,7 @@ from lgpc_protocol.bytecode import decode
 
 MOST_LAWS = 200
 FEWEST_LAWS = 3
+GENERATIONS = 5
 # How many times the ninth decile makes a law an outlier, in squared difference or in cost.
 _OUTLYING = 25
 
@@ -31,6 +32,8 @@ class Sample(NamedTuple):
     laws: list[MeasuredLaw]
     available: int
     """The different laws that have a cost and signals."""
+    generations: list[int]
+    """Those that the laws come from, if not from all."""
     stored: Attractors | None
     """None if the laws can be simulated again."""
 
@@ -45,7 +48,7 @@ class Landscape(NamedTuple):
 
 
 def sample_laws(run: RunReader, history: History, winner: MeasuredLaw | None) -> Sample:
-    """Evenly through the run, with the winner. This is all that a landscape reads from the run."""
+    """Through the run, with the winner. This is all that a landscape reads from the run."""
     experiment, laws = run.experiment, history.laws()
     traced = set() if can_replay(run) else set(run.traced_trials())
 
@@ -56,7 +59,8 @@ def sample_laws(run: RunReader, history: History, winner: MeasuredLaw | None) ->
         laws = [law for law in laws if traced_trial(law)]
     others = [law for law in laws if winner is None or law.trials[0].law != winner.trials[0].law]
     best = [winner] if winner and (not traced or traced_trial(winner)) else []
-    chosen = [others[index] for index in evenly(len(others), MOST_LAWS - len(best))] + best
+    chosen, generations = _spread(others, MOST_LAWS - len(best), history)
+    chosen += best
     stored = None
     if traced:
         trials = filter(None, map(traced_trial, chosen))
@@ -66,7 +70,27 @@ def sample_laws(run: RunReader, history: History, winner: MeasuredLaw | None) ->
         reads = [raw_inputs_read(experiment, decode(law.trials[0].law)) for law in chosen]
         is_open_loop = all(names <= clocks for names in reads)
         stored = open_loop_attractors(experiment, len(chosen) if is_open_loop else 0)
-    return Sample(chosen, len(others) + len(best), stored)
+    return Sample(chosen, len(others) + len(best), generations, stored)
+
+
+def _spread(
+    laws: list[MeasuredLaw], most: int, history: History
+) -> tuple[list[MeasuredLaw], list[int]]:
+    """Equally from a few generations as in the paper or, where those are small, from all."""
+    groups: dict[int, list[MeasuredLaw]] = {}
+    for law in laws:
+        groups.setdefault(history.generation(law.trials[0]), []).append(law)
+    if len(laws) > most and len(groups) > GENERATIONS:
+        numbers, places = sorted(groups), np.linspace(0, len(groups) - 1, GENERATIONS)
+        generations = [numbers[round(place)] for place in places]
+        chosen = [
+            groups[number][index]
+            for number in generations
+            for index in evenly(len(groups[number]), most // GENERATIONS)
+        ]
+        if len(chosen) >= 0.7 * most:
+            return chosen, generations
+    return [laws[index] for index in evenly(len(laws), most)], []
 
 
 def landscape_of(

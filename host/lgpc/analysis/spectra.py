@@ -9,7 +9,7 @@ from matplotlib import mlab
 from lgpc.trials.traces import Array
 
 _SEGMENTS = 8
-_SHORTEST_SEGMENT, _LONGEST_SEGMENT = 256, 8192
+_SHORTEST_SEGMENT, _LONGEST_SEGMENT = 512, 8192
 _PHASE_BINS = 48
 _FEWEST_CYCLES = 4
 _PERIODIC_SHARE = 0.6

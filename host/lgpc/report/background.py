@@ -10,8 +10,6 @@ from pathlib import Path
 from lgpc.trials.venue import available_cores
 from lgpc_protocol.errors import LgpcError
 
-_NICENESS = 15
-
 
 def _exit_with_the_host() -> None:
     """The host never writes to this pipe, and the system closes it however the host ends."""
@@ -21,14 +19,13 @@ def _exit_with_the_host() -> None:
 
 
 def main(task: str, folder: str) -> None:
-    is_refresh = task == "refresh"
-    if is_refresh and hasattr(os, "nice"):
-        os.nice(_NICENESS)
     threading.Thread(target=_exit_with_the_host, daemon=True).start()
     try:
         from lgpc.report.run_report import write_report
 
-        written = write_report(Path(folder), processes=1 if is_refresh else available_cores())
+        written = write_report(
+            Path(folder), processes=1 if task == "refresh" else available_cores()
+        )
         outcome = {"page": str(written.page), "problems": written.problems}
     except Exception as error:
         outcome = {"problems": [error.cause if isinstance(error, LgpcError) else repr(error)]}

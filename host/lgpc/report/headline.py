@@ -66,7 +66,9 @@ def _scores(run: RunReader, summary: Summary) -> list[Score]:
         if run.info.kind == "scan":
             scores.append(Score("Best point", *where.split(", ")))
         else:
-            scores.append(Score("Periodic forcing", f"{cost:.4g}", f"{where}. {_gain(best, cost)}"))
+            scores.append(
+                Score("Periodic forcing", f"{cost:.4g}", f"{_gain(best, cost)} At {where}.")
+            )
     elif run.info.kind == "learn":
         remark = "Run lgpc scan into a folder beside this one, then lgpc report."
         scores.append(Score("Periodic forcing", "not scanned", remark))
@@ -87,6 +89,6 @@ def _gain(best: Winner | None, other: float) -> str:
     if cost == other:
         return "The law costs the same."
     if 0 < 3 * cost < other:
-        return f"{other / cost:,.1f} times the law's cost."
+        return f"{other / cost:,.{int(other < 100 * cost)}f} times the law's cost."
     gap = f"{abs(cost / other - 1):.1%}" if min(cost, other) > 0 else f"{abs(cost - other):.3g}"
     return f"The law costs {gap} {'less' if cost < other else 'more'}."

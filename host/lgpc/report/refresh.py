@@ -1,10 +1,12 @@
 """Keeps the report of a run under way fresh, and writes the last one. Light to import."""
 
+import os
 import subprocess
 import sys
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Literal, Self
 
@@ -13,6 +15,7 @@ import msgspec
 FIRST_SECONDS = 120.0
 PAUSE_SECONDS = 60.0
 SHARE_OF_A_CORE = 0.05
+NICENESS = 15
 
 
 class _Outcome(msgspec.Struct):
@@ -85,6 +88,9 @@ class ReportRefresher:
                 )
         except OSError as error:
             return _Outcome([f"Its process did not start: {error.strerror}."])
+        if is_refresh and hasattr(os, "setpriority"):
+            with suppress(OSError):
+                os.setpriority(os.PRIO_PROCESS, child.pid, NICENESS)
         with child:
             assert child.stdout is not None
             # A site-wide start-up script may print something first.

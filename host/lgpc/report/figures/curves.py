@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
 
 from lgpc.trials.traces import Array
 
 _MOST_POINTS = 1500
-_BANDS = 300
+_BANDS = 200
 
 
 def draw_series(
@@ -23,7 +24,8 @@ def draw_series(
     mean = np.add.reduceat(np.nan_to_num(values), starts) / counts
     low, high = np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
     middles = np.add.reduceat(time, starts) / np.diff(starts, append=len(time))
-    panel.fill_between(middles, low, high, color=look["color"], alpha=0.22, linewidth=0)
+    face, edge = (to_rgba(look["color"], alpha) for alpha in (0.22, 0.6))
+    panel.fill_between(middles, low, high, facecolor=face, edgecolor=edge, linewidth=0.4)
     panel.plot(middles, _smoothed(mean, low, high), **look)
 
 

@@ -6,7 +6,7 @@ from matplotlib.patches import Rectangle
 
 from lgpc.analysis.distance import largest_shift
 from lgpc.analysis.history import percentiles
-from lgpc.analysis.landscape import Landscape, Sample
+from lgpc.analysis.landscape import GENERATIONS, Landscape, Sample
 from lgpc.report.facts import Facts
 from lgpc.report.figures import style
 from lgpc.report.figures.style import Drawing
@@ -22,7 +22,8 @@ def landscape_figure(facts: Facts, sample: Sample, landscape: Landscape) -> Draw
     best = facts.summary.best_trial
     winner = [n for n, law in enumerate(laws) if best and law.trials[0].law == best.law]
     generations = np.array([facts.history.generation(law.trials[0]) for law in laws])
-    spans = np.array_split(np.arange(1, generations.max() + 1), min(generations.max(), 5))
+    shown = np.array(sample.generations or np.unique(generations))
+    spans = np.array_split(shown, min(len(shown), GENERATIONS))
 
     whole, close = _square(points), _square(points[ranks <= 40], share=0.9)
     has_close_view = len(laws) >= _FEWEST_FOR_CLOSE_VIEW and 0 < close[2] < 0.6 * whole[2]
@@ -45,8 +46,8 @@ def landscape_figure(facts: Facts, sample: Sample, landscape: Landscape) -> Draw
                 cmap=style.DECILES,
                 vmin=0,
                 vmax=100,
-                edgecolors="white",
-                linewidths=0.3,
+                edgecolors="#404040",
+                linewidths=0.25,
             )
             label = f"{span[0]}–{span[-1]}" if len(span) > 1 else f"{span[0]}"
             if span is spans[0]:
@@ -96,9 +97,12 @@ def _frame(panel: Axes, square: tuple[float, float, float], points: Array | None
 def _caption(facts: Facts, sample: Sample, landscape: Landscape) -> str:
     which = f"All {sample.available:,} different laws with a cost and signals are taken."
     if len(sample.laws) < sample.available:
+        source = "the run"
+        if sample.generations:
+            source = f"generations {', '.join(map(str, sample.generations))}"
         which = (
             f"Of {sample.available:,} different laws with a cost and signals, {len(sample.laws)} "
-            "are taken: the best, and the rest at even intervals through the run."
+            f"are taken: the best, and the rest at even intervals through {source}."
         )
     if unusable := len(sample.laws) - len(landscape.laws) - landscape.outliers:
         which += f" Left out for want of comparable signals: {unusable}."

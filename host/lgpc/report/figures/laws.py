@@ -97,14 +97,11 @@ def _term_scale(values: Array, best: float) -> Scale:
     """A term such as the forcing's power is often zero or next to it, yet spans decades."""
     sizeable = values[values > 1e-3 * best]
     if best > 0 and values.min() >= 0 and len(sizeable) > len(values) / 2:
-        scale = Scale.of(sizeable, [best, np.quantile(sizeable, 0.95)])
-        if scale.high > 1000 * scale.low > 0:
-            return scale
-    low, high = np.quantile(values, [0, 0.95])
-    whole = Scale.of(values, [best, high])
-    if whole.is_log and high < 1000 * low:
-        return Scale(-0.05 * high, 1.1 * max(high, best), False)
-    return whole
+        low, quarter, high = np.quantile(sizeable, [0.005, 0.25, 0.995], method="nearest")
+        if high > 30 * quarter:
+            return Scale(min(low, best) / 1.5, max(high, best) * 1.5, True)
+    low, high = np.quantile(values, [0.005, 0.995], method="nearest")
+    return Scale.linear(min(low, best), max(high, best))
 
 
 def inputs_used(facts: Facts) -> Drawing | None:

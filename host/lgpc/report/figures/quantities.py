@@ -5,7 +5,6 @@ from itertools import cycle
 import numpy as np
 
 from lgpc.analysis.quantities import definitions
-from lgpc.experiment.values import positive
 from lgpc.report.figures import style
 from lgpc.report.figures.curves import draw_series
 from lgpc.report.figures.response import Response
@@ -20,11 +19,7 @@ def series(response: Response) -> Drawing | None:
     groups = [group for group in section.series if group]
     if not groups:
         return None
-    time = response.forced.time
-    end = time[-1]
-    if section.series_until is not None:
-        until = positive(section.series_until, "report.series_until")
-        end = until if time[1] < until < end else end
+    time, end = response.forced.time, response.end()
     shared = any(len(group) > 1 for group in groups)
     figure, axes = style.panels(
         len(groups),
@@ -53,9 +48,7 @@ def series(response: Response) -> Drawing | None:
     figure.align_ylabels(axes)
     style.legend_on_top(figure, axes[0])
     caption = _formulas(response, [name for group in groups for name in group])
-    if end < time[-1]:
-        caption += f" The trial goes on to t = {time[-1]:.4g}."
-    return Drawing(figure, "The experiment's own quantities", caption)
+    return Drawing(figure, "The experiment's own quantities", caption + response.remarks())
 
 
 def portraits(response: Response) -> Drawing | None:
@@ -67,7 +60,7 @@ def portraits(response: Response) -> Drawing | None:
         for case, look in response.cases():
             stride = len(case.time) // _MOST_PORTRAIT_POINTS + 1
             x, y = case.series(across)[::stride], case.series(up)[::stride]
-            panel.plot(x, y, linewidth=0.5, rasterized=True, **look)
+            panel.plot(x, y, linewidth=0.8, rasterized=True, **look)
             last = np.flatnonzero(np.isfinite(x + y))[-1:]
             marker = "o" if case is response.unforced else "D"
             panel.plot(x[last], y[last], marker, color=look["color"], mec="white", zorder=3)

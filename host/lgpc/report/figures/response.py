@@ -11,6 +11,7 @@ from lgpc.analysis.quantities import definitions
 from lgpc.analysis.recorded import Recorded
 from lgpc.analysis.spectra import fundamental, phase_average, power_spectrum
 from lgpc.experiment.compiled import CompiledExperiment
+from lgpc.experiment.values import positive
 from lgpc.report.figures import style
 from lgpc.report.figures.curves import draw_series
 from lgpc.report.figures.style import Drawing
@@ -58,6 +59,16 @@ class Response(NamedTuple):
         if start > self.forced.time[0]:
             panel.axvline(start, color=style.GREY, linewidth=0.7, zorder=0, label="law starts")
 
+    def end(self) -> float:
+        """Where figures in time stop."""
+        time, setting = self.forced.time, self.experiment.file.report.series_until
+        until = math.inf if setting is None else positive(setting, "report.series_until")
+        return until if time[1] < until < time[-1] else float(time[-1])
+
+    def remarks(self) -> str:
+        last = self.forced.time[-1]
+        return f" The record goes on to t = {last:.4g}." * bool(self.end() < last) + self.thinning()
+
     def thinning(self) -> str:
         every = self.forced.every
         return f" Only one tick in {every} was recorded, so fast signals alias." * (every > 1)
@@ -74,7 +85,10 @@ def signals_in_time(response: Response) -> Drawing:
         held = name in commands
         for case, look in response.cases()[-1:] if held else response.cases():
             values = case.series(name)
-            draw_series(whole, case.time, values, look | {"linewidth": 0.9}, held=held)
+            shown = case.time <= response.end()
+            draw_series(
+                whole, case.time[shown], values[shown], look | {"linewidth": 0.9}, held=held
+            )
             near = (case.time >= close_from) & (case.time <= close_to)
             draw_series(close, case.time[near], values[near], look | {"linewidth": 0.9}, held=held)
         response.mark_start(whole)
@@ -82,7 +96,7 @@ def signals_in_time(response: Response) -> Drawing:
         if np.ptp(close.get_ylim()) < _NEGLIGIBLE * np.ptp(whole.get_ylim()):
             close.set_ylim(whole.get_ylim())
         _mark_valve(response, name, whole, close)
-    axes[0].set(title="the record" if time[0] else "the whole trial", xlim=(time[0], time[-1]))
+    axes[0].set(title="overview", xlim=(time[0], response.end()))
     axes[1].set(title=close_title, xlim=(close_from, close_to))
     for panel in axes[-2:]:
         panel.set_xlabel(style.labelled("t", response.units, "time "))
@@ -90,7 +104,7 @@ def signals_in_time(response: Response) -> Drawing:
     style.legend_on_top(figure, *axes[::-1])
     caption = (
         "The command and the plant's signals. Where samples are too dense to draw, the band is "
-        f"their range and the line their running mean.{response.thinning()}"
+        f"their range and the line their running mean.{response.remarks()}"
     )
     return Drawing(figure, "Signals in time", caption)
 
@@ -191,20 +205,23 @@ def phase_averages(response: Response) -> Drawing | None:
         return None
     figure, axes = style.panel_grid(len(names), height=1.7, top=0.25)
     for panel, name in zip(axes, names, strict=True):
-        phase, mean, deviation = phase_average(settled(name), frequency)
+        values = settled(name)
+        phase, mean, deviation = phase_average(values, frequency)
         degrees = 360 * np.concatenate([phase - 1, phase, phase + 1])
         mean, deviation = np.tile(mean, 3), np.tile(deviation, 3)
         held = len(phase) < 40
         band: dict[str, Any] = {"alpha": 0.22, "linewidth": 0, "step": "post" if held else None}
-        panel.fill_between(degrees, mean - deviation, mean + deviation, color=style.RED, **band)
+        low, high = np.clip([mean - deviation, mean + deviation], values.min(), values.max())
+        panel.fill_between(degrees, low, high, color=style.RED, **band)
         panel.plot(degrees, mean, color=style.RED, drawstyle="steps-post" if held else "default")
         panel.set(xlabel="phase (degrees)", xlim=(0, 360), xticks=range(0, 361, 90))
         panel.set_ylabel(style.labelled(name, response.units))
         _mark_valve(response, name, panel)
     factor, label, _ = _frequency_axis(response)
+    quantity, _, unit = label.removesuffix(")").partition(" (")
+    value = f"{factor * frequency / forced.step:.4g} {unit}".strip()
     caption = (
-        f"The command repeats at {label} {factor * frequency / forced.step:.4g}. The line is "
-        "the mean at each phase over the later half of the scored record, and the band one "
-        "standard deviation."
+        f"The command's {quantity} is {value}. The line is the mean at each phase over the later "
+        "half of the scored record, and the band one standard deviation."
     )
     return Drawing(figure, "Phase average", caption)

@@ -27,7 +27,10 @@ class Scale(NamedTuple):
             high = highest if bulk == low else min(highest, 30 * bulk)
             margin = (high / low) ** _MARGIN
             return cls(low / margin, high * margin, True)
-        high = min(highest, bulk + 2 * (bulk - low)) if bulk > low else highest
+        return cls.linear(low, min(highest, bulk + 2 * (bulk - low)) if bulk > low else highest)
+
+    @classmethod
+    def linear(cls, low: float, high: float) -> "Scale":
         margin = _MARGIN * max(high - low, 1e-6 * abs(low)) if high > low else 0.1 * abs(low) or 1
         return cls(low - margin, high + margin, False)
 
