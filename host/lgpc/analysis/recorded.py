@@ -18,7 +18,7 @@ class Recorded:
         self.every = trace.every
         self.step = trace.every * experiment.step
         ticks = trace.first + trace.every * np.arange(signals.shape[1])
-        self.time: Array = ticks * experiment.step
+        self.time: Array = (ticks * experiment.step).astype(np.float64)
         settings = experiment.settings
         self._first_scored = int(np.searchsorted(ticks, settings.ticks - settings.scored))
 
@@ -54,5 +54,5 @@ def held(signals: Array) -> Array:
     present = ~np.isnan(signals).all(axis=0)
     if present.all():
         return signals
-    source = np.maximum.accumulate(np.where(present, np.arange(len(present)), present.argmax()))
+    source = np.maximum.accumulate(np.where(present, np.arange(present.size), present.argmax()))
     return np.ascontiguousarray(signals[:, source])

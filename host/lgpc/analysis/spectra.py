@@ -32,7 +32,7 @@ def power_spectrum(values: Array, step: float) -> tuple[Array, Array]:
         values - values.mean(), length, 1 / step, detrend="mean", noverlap=length // 2
     )
     # The window smears what is left of the mean into the first bin.
-    return frequencies[2:], density[2:]
+    return np.asarray(frequencies)[2:], np.asarray(density)[2:]
 
 
 def phase_average(values: Array, frequency: float) -> PhaseAverage:

@@ -44,7 +44,7 @@ class Facts(NamedTuple):
 
     @property
     def periodic_cost(self) -> float | None:
-        return self.summary.periodic and trusted_cost(self.summary.periodic)
+        return trusted_cost(self.summary.periodic) if self.summary.periodic else None
 
     def winner(self) -> MeasuredLaw | None:
         best, trial = self.summary.best, self.summary.best_trial

@@ -3,8 +3,9 @@
 from pathlib import Path
 
 from lgpc.experiment.compiled import CompiledExperiment
+from lgpc.store.records import Trial
 from lgpc.trials.trace_file import check_writable
-from lgpc_protocol.bytecode import Program
+from lgpc_protocol.bytecode import Program, encode
 from lgpc_protocol.errors import InputError, LgpcError
 from lgpc_protocol.messages.trial import Trace
 
@@ -19,6 +20,16 @@ def check_plot(experiment: CompiledExperiment, path: Path) -> None:
         raise InputError(f"Cannot tell the format of {path}.", "End it in .png, .pdf or .svg.")
     check_writable(path)
     check_report_section(experiment)
+
+
+def simulated_unforced(experiment: CompiledExperiment) -> Trace | None:
+    """A built-in or ode plant without forcing. Any other would cost the user a trial."""
+    from lgpc.analysis.replay import replay, whole_trial
+
+    if experiment.settings.plant is None:
+        return None
+    trial = Trial(encode(experiment.unforced_law), number=1)
+    return replay(experiment, [trial], whole_trial(experiment))[0]
 
 
 def plot_law(

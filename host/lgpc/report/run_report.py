@@ -104,7 +104,7 @@ def _landscape(gallery: Gallery, facts: Facts, sample: Sample) -> Section:
     section, best = Section("The landscape"), facts.summary.best_trial
 
     def draw() -> Drawing | str:
-        landscape = landscape_of(facts.experiment, sample, best and best.law)
+        landscape = landscape_of(facts.experiment, sample, best.law if best else None)
         if landscape is None:
             return f"A landscape needs {FEWEST_LAWS} different laws that have a cost and signals."
         return landscape_figure(facts, sample, landscape)

@@ -26,14 +26,14 @@ def responses_of(run: RunReader, facts: Facts) -> tuple[Response, Response] | No
 
     def response(traces: list[Trace | None]) -> Response | None:
         forced, *others = (recorded(experiment, trace) for trace in traces)
-        return forced and Response(
-            experiment, decode(best.law), facts.winner_label, forced, *others
-        )
+        if forced is None:
+            return None
+        return Response(experiment, decode(best.law), facts.winner_label, forced, *others)
 
     if not can_replay(run):
         baselines = [trial for trial in facts.history.run if trial.purpose == "baseline"]
         stored = response([longest_stored(run, it) for it in (winner.trials, baselines)])
-        return stored and (stored, stored)
+        return (stored, stored) if stored else None
 
     laws = [experiment.unforced_law]
     if facts.summary.periodic is not None and not facts.is_scan:

@@ -9,6 +9,7 @@ from matplotlib.colors import to_rgba
 from lgpc.trials.traces import Array
 
 _MOST_POINTS = 1500
+_MOST_TURNS = 320
 _BANDS = 200
 
 
@@ -16,7 +17,7 @@ def draw_series(
     panel: Axes, time: Array, values: Array, look: dict[str, Any], *, held: bool = False
 ) -> None:
     """A line or, where the samples are too dense for one, their running mean and range."""
-    if len(values) <= _MOST_POINTS:
+    if len(values) <= _MOST_POINTS or _turns(values) <= _MOST_TURNS:
         panel.plot(time, values, drawstyle="steps-post" if held else "default", **look)
         return
     starts = np.linspace(0, len(values), _BANDS, endpoint=False).astype(int)
@@ -27,6 +28,11 @@ def draw_series(
     face, edge = (to_rgba(look["color"], alpha) for alpha in (0.22, 0.6))
     panel.fill_between(middles, low, high, facecolor=face, edgecolor=edge, linewidth=0.4)
     panel.plot(middles, _smoothed(mean, low, high), **look)
+
+
+def _turns(values: Array) -> int:
+    changes = np.diff(values)
+    return int(np.count_nonzero(np.diff(changes[changes != 0] > 0)))
 
 
 def _smoothed(mean: Array, low: Array, high: Array) -> Array:

@@ -28,7 +28,7 @@ def landscape_figure(facts: Facts, sample: Sample, landscape: Landscape) -> Draw
     whole, close = _square(points), _square(points[ranks <= 40], share=0.9)
     has_close_view = len(laws) >= _FEWEST_FOR_CLOSE_VIEW and 0 < close[2] < 0.6 * whole[2]
     if has_close_view and winner:
-        close = _square(np.vstack([points[_inside(points, close)], points[winner]]))
+        close = _square(np.vstack([_within(points, close), points[winner]]))
     views = [whole, close] if has_close_view else [whole]
     figure, axes = style.panels(
         1, len(views), height=2.35 if has_close_view else 4, right=0.9, top=0.55, gaps=(0.65, 0)
@@ -39,7 +39,8 @@ def landscape_figure(facts: Facts, sample: Sample, landscape: Landscape) -> Draw
             members = np.flatnonzero(np.isin(generations, span))
             members = members[np.argsort(-ranks[members])]
             dots = panel.scatter(
-                *points[members].T,
+                points[members, 0],
+                points[members, 1],
                 s=20 if has_close_view else 30,
                 c=ranks[members],
                 marker=marker,
@@ -77,8 +78,8 @@ def _square(points: Array, share: float = 1.0) -> tuple[float, float, float]:
     return x, y, 0.56 * float((high - low).max())
 
 
-def _inside(points: Array, square: tuple[float, float, float]) -> Array:
-    return np.asarray(np.abs(points - square[:2]).max(axis=1) <= square[2])
+def _within(points: Array, square: tuple[float, float, float]) -> Array:
+    return np.asarray(points[np.abs(points - square[:2]).max(axis=1) <= square[2]])
 
 
 def _frame(panel: Axes, square: tuple[float, float, float], points: Array | None) -> None:

@@ -1,6 +1,7 @@
 """What the laws are made of, and what their costs are made of."""
 
 from itertools import combinations, islice
+from typing import Any
 
 import numpy as np
 
@@ -27,7 +28,11 @@ def cost_against_size(facts: Facts, front: list[Trial]) -> Drawing | None:
     sizes = np.array([history.scored[index].size for index in shown])
     jitter = np.random.default_rng(0).uniform(-0.25, 0.25, len(shown))
     figure, (panel,) = style.panels(height=2.6)
-    dots = {"markersize": _dot_size(shown), "markeredgewidth": 0, "rasterized": True}
+    dots: dict[str, Any] = {
+        "markersize": _dot_size(shown),
+        "markeredgewidth": 0,
+        "rasterized": True,
+    }
     panel.plot(sizes + jitter, history.costs[shown], "o", color="#b0b0b0", label="trials", **dots)
     panel.step(
         [trial.size for trial in front],

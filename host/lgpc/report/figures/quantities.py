@@ -40,7 +40,7 @@ def series(response: Response) -> Drawing | None:
             lines = panel.lines[len(response.cases()) - 1 :: len(response.cases())]
             panel.legend(lines, labels, loc="center left", bbox_to_anchor=(1, 0.5), handlelength=1)
             for _, look in response.cases():
-                panel.plot([], [], **look | {"color": "black"})
+                panel.plot([], [], look.get("linestyle", "-"), color="black", label=look["label"])
         response.mark_start(panel)
         label = ", ".join(style.labelled(name, response.units) for name in group)
         panel.set_ylabel(style.shortened(label, 28))

@@ -116,7 +116,7 @@ def progress(facts: Facts) -> Drawing | None:
         return None
     summary = facts.summary
     trials, costs = best_so_far(facts.history)
-    checked = summary.best and summary.best.checked
+    checked = summary.best.checked if summary.best else None
     figure, (panel,) = style.panels()
     panel.step(trials, costs, where="post", color=style.RED, linewidth=1.5, label="best trial")
     if summary.best and checked is not None:
