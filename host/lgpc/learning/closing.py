@@ -19,7 +19,7 @@ CHECK_REFINEMENT = 4
 _MOST_CONTENDERS = 48
 _PRUNING_TOLERANCE = 0.005
 _CHECKS_PER_PRUNING = 8
-_RACERS = 4
+_RACERS = 2
 _RACING_SHARE = 0.4
 _UNFORCED_SHARE = 0.4
 
@@ -82,31 +82,58 @@ def _by_finer_step(
     return _winner([best], check.cost)
 
 
+class _Race:
+    """Repeats the contenders, then the better half, and last a pruned form of the best."""
+
+    def __init__(self, contenders: list[Trial]) -> None:
+        self.field = contenders
+        self.spent = 0
+        self._repeats: dict[bytes, list[Trial]] = {}
+
+    def best(self) -> list[Trial]:
+        """The leader's repeats, unless one of them failed."""
+        return self._repeats[self.field[0].law] if self._mean(self.field[0]) < math.inf else []
+
+    def run(self, trials: int, search: Search) -> Generator[Batch, None, None]:
+        yield from self._heat(self.field, trials // 2)
+        self.field.sort(key=self._mean)
+        del self.field[max(2, len(self.field) // 2) :]
+        yield from self._heat(self.field, trials // 3)
+        self.field.sort(key=self._mean)
+
+        leader = self.field[0]
+        pruned = Trial(search.simplified(leader.law), number=leader.number)
+        if pruned.law in self._repeats or not self.best():
+            return
+        yield from self._heat([pruned], trials - self.spent)
+        costs = [trial.rank() for trial in self.best()]
+        scatter = math.sqrt(variance(costs)) if len(costs) > 1 else 0
+        error = scatter * math.sqrt(1 / len(costs) + 1 / len(self._repeats[pruned.law]))
+        if self._mean(pruned) <= self._mean(leader) + 2 * error:
+            self.field[0] = pruned
+
+    def _heat(self, racers: list[Trial], trials: int) -> Generator[Batch, None, None]:
+        rounds = max(1, trials // len(racers))
+        batch = Batch([_again(racer, "select") for _ in range(rounds) for racer in racers])
+        yield batch
+        self.spent += len(batch.trials)
+        for trial in batch.trials:
+            self._repeats.setdefault(trial.law, []).append(trial)
+
+    def _mean(self, racer: Trial) -> float:
+        return fmean(map(Trial.rank, self._repeats[racer.law]))
+
+
 def _by_repeats(
     problem: Problem, search: Search, contenders: list[Trial], allowance: int
 ) -> Closing:
     """Race the contenders, then measure the winner afresh, so that luck is not reported."""
     racing = int(_RACING_SHARE * allowance) if search.refines_winner else 0
-    field: dict[bytes, list[Trial]] = {}
-    for trial in contenders[: min(_RACERS + racing // 12, racing // 2)]:
-        field.setdefault(search.simplified(trial.law), [trial])
-    results = [contenders[0]]
-    while field and racing >= len(field):
-        # Each round halves the field, and takes a like share of the trials.
-        repeats = max(1, min(racing, 2 * racing // 3 + 1) // len(field)) if len(field) > 1 else 1
-        batch = [
-            Trial(law, "repeat", (trials[0].number,), purpose="select")
-            for _ in range(repeats)
-            for law, trials in field.items()
-        ]
-        yield Batch(batch)
-        racing, allowance = racing - len(batch), allowance - len(batch)
-        for trial in batch:
-            field[trial.law].append(trial)
-        ranked = sorted(field.items(), key=lambda item: fmean(map(Trial.rank, item[1][1:])))
-        if all(trial.cost is not None for trial in ranked[0][1]):
-            results = ranked[0][1][1:]
-        field = dict(ranked[: len(ranked) // 2]) if len(ranked) > 3 else {}
+    race = _Race(contenders[: min(_RACERS + racing // 12, racing // 4)])
+    results = contenders[:1]
+    if race.field:
+        yield from race.run(racing, search)
+        results, allowance = race.best() or results, allowance - race.spent
 
     # Unforced trials lie evenly among the repeats, so that drift cancels.
     cost = problem.experiment.cost

@@ -10,6 +10,8 @@ from lgpc_protocol.bytecode import Program, decode
 from lgpc_protocol.messages.trial import Trace
 
 _LARGEST_USABLE = 1e30
+# Stretches come from early in their traces, before an unstable plant has run away.
+_STAGGER_TICKS = 48
 
 
 class Probe:
@@ -36,7 +38,7 @@ class Probe:
                     random.standard_normal((settings.noises, stretch)),
                 ]
             )
-            recorded = _usable_columns(trace, stretch)
+            recorded = _usable_columns(trace, index * _STAGGER_TICKS, stretch)
             if recorded is not None:
                 raw[1 : 1 + channels] = recorded[1 : 1 + channels]
             inputs = np.vstack([raw, outputs_of(conditioning, raw, settings.step)])
@@ -55,14 +57,14 @@ class Probe:
         return output_stage(self._experiment, commands)
 
 
-def _usable_columns(trace: Trace | None, count: int) -> Array | None:
+def _usable_columns(trace: Trace | None, first: int, count: int) -> Array | None:
     if trace is None:
         return None
     signals = signals_of(trace)
     signals = signals[:, (np.abs(signals) < _LARGEST_USABLE).all(axis=0)]
     if not signals.size:
         return None
-    return signals[:, np.arange(-count, 0) % signals.shape[1]]
+    return signals[:, np.arange(first, first + count) % signals.shape[1]]
 
 
 def _smooth_noise(random: np.random.Generator, rows: int, count: int) -> Array:

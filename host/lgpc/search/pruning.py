@@ -1,11 +1,19 @@
 """Smaller versions of a law."""
 
+from math import isfinite
+
 from lgpc.formula.assembler import assemble
 from lgpc.formula.code import Code, Operand, disassemble
-from lgpc_protocol.bytecode import ARITY, STATEFUL, Program
+from lgpc.search.tidy import tidied
+from lgpc_protocol.bytecode import ARITY, STATEFUL, Op, Program
 
 
-def with_result(code: Code, index: int, value: Operand) -> Code:
+def is_finite(program: Program) -> bool:
+    """Merging huge constants can overflow, and the verifier would refuse the result."""
+    return all(map(isfinite, program.constants))
+
+
+def _with_result(code: Code, index: int, value: Operand) -> Code:
     """The code with every use of instruction `index` reading `value` instead."""
     register = code.inputs + index
 
@@ -22,9 +30,11 @@ def with_result(code: Code, index: int, value: Operand) -> Code:
 def shortcuts(program: Program) -> list[Program]:
     """Each way to skip one instruction in favour of an operand, smallest result first."""
     code = disassemble(program)
-    smaller = {
-        assemble(with_result(code, index, operand)): None
+    subtracts = any(op == Op.SUB for op, _, _ in code.steps)
+    skipped = {
+        assemble(tidied(_with_result(code, index, operand), subtracts)): None
         for index, (op, a, b) in enumerate(code.steps)
         for operand in ((a, b) if ARITY[op] == 2 and op not in STATEFUL else (a,))
     }
+    smaller = [it for it in skipped if len(it.instructions) < len(code.steps) and is_finite(it)]
     return sorted(smaller, key=lambda shortcut: len(shortcut.instructions))

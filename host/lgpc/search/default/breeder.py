@@ -1,7 +1,6 @@
 """Breeds candidate laws from the archive."""
 
 from itertools import accumulate
-from math import isfinite
 from random import Random
 from typing import NamedTuple
 
@@ -12,9 +11,10 @@ from lgpc.formula.code import Code
 from lgpc.search.default import variation
 from lgpc.search.default.archive import Archive, Member
 from lgpc.search.default.draft import SUB, Draft, Materials, log_uniform
-from lgpc.search.default.tidy import tidied
 from lgpc.search.interface import Problem
 from lgpc.search.probe import Probe
+from lgpc.search.pruning import is_finite
+from lgpc.search.tidy import tidied
 from lgpc_protocol.bytecode import Program, decode
 
 _MUTATIONS: dict[str, tuple[float, variation.Mutation]] = {
@@ -91,7 +91,7 @@ class Breeder:
         if code is None:
             return None
         program = assemble(tidied(code, SUB in materials.allowed))
-        if not all(map(isfinite, program.constants)):
+        if not is_finite(program):
             return None
         # A law that the user gave may be longer, and use other operators.
         inherited = [parent.code.steps for parent in parents]

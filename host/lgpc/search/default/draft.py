@@ -7,9 +7,9 @@ import numpy as np
 
 from lgpc.formula.code import Code, Operand
 from lgpc.formula.parser import LAW_OPERATORS
-from lgpc.search.default.tidy import rounded
 from lgpc.search.interface import Problem
 from lgpc.search.probe import Probe
+from lgpc.search.tidy import rounded
 from lgpc_protocol.bytecode import ARITY, STATEFUL, Op
 
 # Plain ints are much quicker than an enum's members.
@@ -81,7 +81,8 @@ class Draft:
         actuator = self.random.randrange(len(self.parent.outputs))
         self._site = (-1, actuator)
         value, size = self._sized(self.parent.outputs[actuator])
-        return value, size if value != 0.0 or type(value) is int else self.materials.reach[actuator]
+        is_idle = type(value) is float and value == 0
+        return value, self.materials.reach[actuator] if is_idle else size
 
     def open_anywhere(self, at_output: float) -> Sized:
         """Pick a command, or an operand of some instruction, to be replaced by `close`."""
@@ -108,8 +109,6 @@ class Draft:
 
         op, a, b = parent.steps[index]
         code.steps.append((op, value if side == 1 else a, value if side == ARITY[op] else b))
-        if op in STATEFUL:
-            code.steps[-1] = (op, value, b)
         code.steps.extend([(op, moved(a), moved(b)) for op, a, b in parent.steps[index + 1 :]])
         return code._replace(outputs=[moved(output) for output in parent.outputs])
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from lgpc.formula.code import Code, Operand, Step
 from lgpc.search.default.draft import ADD, MUL, SUB, Draft, log_uniform, signed
-from lgpc.search.default.tidy import rounded
+from lgpc.search.tidy import rounded
 from lgpc_protocol.bytecode import ARITY, STATEFUL, Op
 
 Mutation = Callable[[Draft], Code | None]
