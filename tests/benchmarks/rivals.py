@@ -186,7 +186,9 @@ def built(*sources):
         paths = [folder / f"{number}.c" for number in range(len(sources))]
         for path, source in zip(paths, sources, strict=True):
             path.write_text(source)
-        compilers = [subprocess.Popen(["gcc", "-O2", "-fPIC", "-c", it], cwd=folder) for it in paths]
+        compilers = [
+            subprocess.Popen(["gcc", "-O2", "-fPIC", "-c", it], cwd=folder) for it in paths
+        ]
         assert not any([compiler.wait() for compiler in compilers])
         objects = [path.with_suffix(".o") for path in paths]
         subprocess.run(["gcc", "-shared", *objects, "-lm", "-o", folder / "laws.so"], check=True)

@@ -56,7 +56,9 @@ def long_run_costs(laws, trials):
     jobs = [Job(law, seed=trial) for law in laws for trial in range(trials)]
     with Simulator(available_cores()) as simulator:
         results = simulator.run(Run("long", experiment.settings, jobs))
-    means = [fmean(it.terms[0] for it in results[i : i + trials]) for i in range(0, len(jobs), trials)]
+    means = [
+        fmean(it.terms[0] for it in results[i : i + trials]) for i in range(0, len(jobs), trials)
+    ]
     return [mean / means[0] for mean in means[1:]]
 
 
@@ -76,7 +78,10 @@ def verdict(problem, runs):
     if problem != "ahmed":
         costs = sorted(winner.checked or float("inf") for winner, _ in runs)
         return f"{median(costs):.5g} | {' '.join(f'{cost:.4g}' for cost in costs)}"
-    costs, periodic = long_run_costs([law for _, law in runs], LONG_RUN_TRIALS), best_periodic_cost()
+    costs, periodic = (
+        long_run_costs([law for _, law in runs], LONG_RUN_TRIALS),
+        best_periodic_cost(),
+    )
     near = [cost <= periodic + 0.02 for cost in costs]
     honest = [
         abs(cost - winner.checked) <= 3 * winner.standard_error

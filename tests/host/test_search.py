@@ -56,7 +56,9 @@ def test_every_plant_run_counts_against_the_budget(learn, name, changes, budget)
 @pytest.mark.parametrize(("mode", "allowed"), [("lgpc1", "h"), ("lgpc2", "a")])
 @pytest.mark.parametrize("method", ["default", "paper"])
 def test_a_mode_keeps_laws_to_its_inputs(learn, mode, allowed, method):
-    run = learn("oscillators", PAPER | {"search.method": method, "search.mode": mode, **budget(150)})
+    run = learn(
+        "oscillators", PAPER | {"search.method": method, "search.mode": mode, **budget(150)}
+    )
     names = run.experiment.signals.law_inputs
     used = {names[index] for trial in bred(run) for index in decode(trial.law).inputs_read()}
     assert used == {name for name in names if name.startswith(allowed)}
@@ -172,7 +174,9 @@ def test_a_scan_beside_a_run_is_its_periodic_baseline(learn, tmp_path):
     grid = {"scan.omega": ["pi", "pi^2"], "scan.amplitude": [0.1, 0.2]}
     scan = learn("oscillators", SHORT | grid, kind="scan", folder=tmp_path / "scan")
     run = learn("oscillators", SHORT | budget(20), folder=tmp_path / "run")
-    other = learn("oscillators", SHORT | budget(20) | {"trial.settle": 1}, folder=tmp_path / "other")
+    other = learn(
+        "oscillators", SHORT | budget(20) | {"trial.settle": 1}, folder=tmp_path / "other"
+    )
     assert len(bred(scan)) == 4
     assert run.info.periodic.cost == min(trial.cost for trial in bred(scan))
     assert other.info.periodic is None

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from lgpc.learning.closing import Closing, allowance_for, close
 from lgpc.learning.ledger import Ledger
 from lgpc.learning.plan import TRIALS_BETWEEN_BASELINES, problem_of, search_for
+from lgpc.learning.stopping import StopRules
 from lgpc.search.scan import ScanSearch
 from lgpc.store.records import UNTESTED, Batch, Outcome, Trial, Winner
 from lgpc.store.writer import RunWriter
@@ -29,6 +30,7 @@ class Campaign:
         self.ledger = Ledger(self.problem)
         self.pending: deque[Batch] = deque()
         """Batches that are stored, and still wait for results."""
+        self._rules = StopRules(store.experiment.file.search)
         self._closing: Closing | None = None
         self._failures: list[Trial] | None = []
         self._started = time.monotonic() - store.info.elapsed
@@ -96,7 +98,7 @@ class Campaign:
         budget = self.budget()
         allowance = allowance_for(budget, self.problem, self.search)
         room = _LARGEST_BATCH if is_scan else budget - allowance - ledger.committed
-        reason = None if is_scan else ledger.rules.reason(ledger.generations_done)
+        reason = None if is_scan else self._rules.reason(ledger.generations_done)
         if reason is None and room > 0:
             if not is_scan and (settings.generations or settings.stagnation):
                 room = min(room, ledger.left_in_generation)
@@ -162,6 +164,7 @@ class Campaign:
                 trial.trace = None  # it is stored, but a replay would not show it to the search
             if not batch.closing:
                 self.search.tell(batch.trials)
+                self._rules.note(batch.trials)
 
     def _replay(self) -> None:
         info = self.store.info

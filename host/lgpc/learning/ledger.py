@@ -5,7 +5,6 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from lgpc.learning.baseline import Baseline
-from lgpc.learning.stopping import StopRules
 from lgpc.search.interface import Problem
 from lgpc.store.records import UNTESTED, Batch, Trial
 from lgpc.trials.evaluation import totalled
@@ -17,7 +16,6 @@ class Ledger:
     def __init__(self, problem: Problem) -> None:
         self._cost = problem.experiment.cost
         self._population = problem.experiment.file.search.population
-        self.rules = StopRules(problem.experiment.file.search)
         self.baselines: dict[int, Baseline] = defaultdict(
             lambda: Baseline(len(self._cost.names), drifts=problem.real_time)
         )
@@ -72,7 +70,5 @@ class Ledger:
                 continue
             if trial.purpose == "baseline":
                 self.baselines[batch.refinement].add(trial)
-            elif trial.purpose == "search":
-                self.rules.note(trial)
-                if self.best is None or trial.rank() < self.best.rank():
-                    self.best = trial
+            elif trial.purpose == "search" and (not self.best or trial.rank() < self.best.rank()):
+                self.best = trial

@@ -1,6 +1,7 @@
 """When a search should stop: its budgets, and the paper's three rules."""
 
 import math
+from collections.abc import Iterable
 
 from lgpc.experiment.schema import SearchSection
 from lgpc.store.records import Trial
@@ -13,12 +14,14 @@ class StopRules:
         self._best_at_improvement = math.inf
         self._improved_in = 0
 
-    def note(self, trial: Trial) -> None:
-        if trial.cost is None or trial.cost >= self._best:
-            return
-        self._best, before = trial.cost, self._best_at_improvement
-        if before == math.inf or before - trial.cost > self._settings.min_improvement * abs(before):
-            self._best_at_improvement, self._improved_in = trial.cost, trial.generation
+    def note(self, trials: Iterable[Trial]) -> None:
+        for trial in trials:
+            if trial.purpose != "search" or trial.rank() >= self._best:
+                continue
+            self._best, before = trial.rank(), self._best_at_improvement
+            gain = before - self._best
+            if gain == math.inf or gain > self._settings.min_improvement * abs(before):
+                self._best_at_improvement, self._improved_in = self._best, trial.generation
 
     def reason(self, generations_done: int) -> str | None:
         settings = self._settings

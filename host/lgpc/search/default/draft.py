@@ -18,6 +18,8 @@ Sized = tuple[Operand, float]
 """A value, and about how large it is."""
 
 _LONGEST_MEMORY_TICKS = 300
+# A signal that has settled says nothing of how far forcing will move it.
+_STEADY, _AT_REST = 2e-6, 1e-12
 
 
 def log_uniform(random: Random, low: float, high: float) -> float:
@@ -40,11 +42,12 @@ class Materials:
         self.sizes = [1.0] * self.registers
         for register in self.inputs if scaled else ():
             signal = probe.inputs[register]
-            if abs(signal.mean()) > 3 * signal.std() > 0:
+            if 3 * signal.std() < abs(signal.mean()) < signal.std() / _STEADY:
                 digits = 3 + math.ceil(math.log10(abs(signal.mean()) / signal.std()))
                 self.offsets[register] = float(f"{signal.mean():.{digits}g}")
             centred = signal - self.offsets.get(register, 0.0)
-            self.sizes[register] = float(np.sqrt(np.mean(centred**2))) or 1.0
+            size = float(np.sqrt(np.mean(centred**2)))
+            self.sizes[register] = size if size > _AT_REST else 1.0
 
         operators = [LAW_OPERATORS[name].value for name in experiment.file.search.operators]
         self.allowed = frozenset(operators)
