@@ -69,13 +69,15 @@ class Gallery:
             yield map(_drawn, self._orders)
             return
         context = multiprocessing.get_context("fork")
-        pool = ProcessPoolExecutor(
-            min(processes, _MOST_PROCESSES), context, _start_worker, (self._orders,)
-        )
-        try:
-            yield pool.map(_drawn_by_worker, range(len(self._orders)))
-        finally:
-            pool.shutdown(cancel_futures=True)
+        workers = min(processes, _MOST_PROCESSES)
+        with ProcessPoolExecutor(workers, context, _start_worker, (self._orders,)) as pool:
+            try:
+                futures = [pool.submit(_drawn_by_worker, n) for n in range(len(self._orders))]
+                yield (future.result() for future in futures)
+            except BaseException:  # Ctrl-C should not wait for the figures under way
+                for worker in context.active_children():
+                    worker.kill()
+                raise
 
 
 def _drawn(order: _Order) -> Picture | _Failure | str | None:
