@@ -9,7 +9,7 @@ from matplotlib.colors import to_rgba
 from lgpc.trials.traces import Array
 
 _MOST_POINTS = 1500
-_MOST_TURNS = 320
+_MOST_TURNS, _MOST_DASHED_TURNS = 320, 60
 _BANDS = 200
 
 
@@ -17,7 +17,10 @@ def draw_series(
     panel: Axes, time: Array, values: Array, look: dict[str, Any], *, held: bool = False
 ) -> None:
     """A line or, where the samples are too dense for one, their running mean and range."""
-    if len(values) <= _MOST_POINTS or _turns(values) <= _MOST_TURNS:
+    turns = _turns(values)
+    if len(values) <= _MOST_POINTS or turns <= _MOST_TURNS:
+        if turns > _MOST_DASHED_TURNS:
+            look = look | {"linestyle": "-", "linewidth": 0.5}
         panel.plot(time, values, drawstyle="steps-post" if held else "default", **look)
         return
     starts = np.linspace(0, len(values), _BANDS, endpoint=False).astype(int)
@@ -40,8 +43,8 @@ def _smoothed(mean: Array, low: Array, high: Array) -> Array:
     present = np.isfinite(mean)
     if present.sum() < _BANDS / 2:
         return mean
-    jumps = np.median(np.abs(np.diff(mean[present], 2)))
-    if jumps <= 0.005 * (high[present].max() - low[present].min()):
+    jumps = np.quantile(np.abs(np.diff(mean[present], 2)), 0.95)
+    if jumps <= 0.01 * (high[present].max() - low[present].min()):
         return mean
     window = np.hanning(11)
     smooth = np.convolve(np.nan_to_num(mean), window, "same") / np.convolve(present, window, "same")
