@@ -7,7 +7,7 @@ PIP := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-c
 NATIVE := $(shell find host realtime -name '*.pyx' -o -name '*.pxd' -o -name '*.[ch]') \
 	protocol/lgpc_protocol/bytecode/operators.py setup.py
 SANITIZED := build/sanitized
-unexport PYTHONPATH PYTHONHOME PYTHONDONTWRITEBYTECODE LGPC_DEBUG
+unexport PYTHONPATH PYTHONHOME PYTHONDONTWRITEBYTECODE LGPC_DEBUG LGPC_COMPILE
 
 .PHONY: help setup setup-all demo test lint fuzz fuzz-quick sanitized check-install \
 	bench bench-search bench-loop soak clean
@@ -90,13 +90,13 @@ $(VENV)/.extra-%: $(VENV)/.tools
 	@touch $@
 
 $(VENV)/.installed: $(VENV)/.tools
-	@echo "Installing the dependencies and compiling. This takes a minute or two."
-	$(PIP) --no-build-isolation --editable .
-	@touch $@ $(VENV)/.built
+	LGPC_COMPILE=0 $(PIP) --no-build-isolation --editable .
+	@touch $@
 
-$(VENV)/.built: $(NATIVE)
+$(VENV)/.built: $(NATIVE) $(VENV)/.tools
+	@echo "Compiling. The first time, this takes a minute or two."
 	$(BIN)/python setup.py --quiet build_ext --inplace
 	@touch $@
 
-# Targets share .venv, and .installed must come before .built.
+# Two pips must not write to .venv at once.
 .NOTPARALLEL:

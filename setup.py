@@ -13,6 +13,8 @@ REALTIME = Path("realtime/lgpc_realtime")
 # LGPC_DEBUG=1 builds with bounds checks, AddressSanitizer and UBSan.
 DEBUG = os.environ.get("LGPC_DEBUG") == "1"
 GENERATED = Path("build/generated-debug" if DEBUG else "build/generated")
+# The Makefile installs with LGPC_COMPILE=0 and compiles in place: pip would start afresh each time.
+COMPILE = os.environ.get("LGPC_COMPILE") != "0"
 CORES = min(8, os.cpu_count() or 1)
 
 
@@ -63,6 +65,7 @@ if __name__ == "__main__":
         )
         for root in ROOTS
         for source in sorted(root.rglob("*.pyx"))
+        if COMPILE
     ]
     setup(
         cmdclass={"build_ext": BuildExtensions},
