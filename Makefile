@@ -47,6 +47,8 @@ fuzz-quick: sanitized ## The same, short and seeded
 sanitized: setup $(VENV)/.extra-test
 	LGPC_DEBUG=1 $(BIN)/python setup.py --quiet build --build-base $(SANITIZED) \
 		--build-lib $(SANITIZED)/lib
+	@# Hypothesis caches its Unicode tables on first use, which under the sanitizers takes minutes.
+	@$(BIN)/python -c 'from hypothesis import strategies; strategies.text().validate()'
 
 check-install: $(VENV)/.tools ## Install the last commit from an sdist and a git URL, and run it
 	$(BIN)/python -m tests.check_install $(ARGS)
