@@ -36,7 +36,7 @@ def summarise(run: RunReader) -> Summary:
         best=best,
         best_trial=best_trial,
         law=run.law_text(best_trial) if best_trial else "",
-        unforced=outcome.unforced if outcome else baseline and baseline.cost,
+        unforced=outcome.unforced if outcome else (baseline.cost if baseline else None),
         periodic=periodic_for(run),
         warnings=_warnings(run, best) if outcome else [],
     )
