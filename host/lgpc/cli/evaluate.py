@@ -29,6 +29,10 @@ def evaluate(
     trace: Annotated[
         Path | None, typer.Option("--trace", metavar="FILE.csv", help="Save one law's signals.")
     ] = None,
+    plot: Annotated[
+        Path | None,
+        typer.Option("--plot", metavar="FILE", help="Draw one law's signals: .png, .pdf or .svg."),
+    ] = None,
     seed: Annotated[int | None, typer.Option(metavar="N", help="Decides the noise.")] = None,
     rig: RigOption = None,
     settings: SetOption = None,
@@ -41,6 +45,7 @@ def evaluate(
     from lgpc.api.scoring import scores_of
     from lgpc.cli.output import notice, print_json, terms_text
     from lgpc.experiment.loading import read_laws
+    from lgpc.report.law_plot import check_plot, plot_law, simulated_unforced
     from lgpc.trials.trace_file import check_writable, write_trace
     from lgpc.trials.venue import Venue
 
@@ -52,10 +57,14 @@ def evaluate(
         if len(texts) > 1:
             raise InputError("--trace saves the signals of one law.", "Give only one.")
         check_writable(trace)
+    if plot is not None:
+        if len(texts) > 1:
+            raise InputError("--plot draws the signals of one law.", "Give only one.")
+        check_plot(compiled, plot)
 
     results, warnings = {}, list[str]()
     venue = Venue(rig, jobs, cluster)
-    scores = scores_of(compiled, texts, venue, notice, warnings, traced=trace is not None)
+    scores = scores_of(compiled, texts, venue, notice, warnings, traced=bool(trace or plot))
     with closing(scores):
         for position, score in scores:
             results[position] = {
@@ -80,3 +89,6 @@ def evaluate(
     if json:
         ordered = [results[position] for position in sorted(results)]
         print_json({"results": ordered, "warnings": warnings})
+    if plot is not None:  # last, so that a failure here loses no measurement
+        unforced = simulated_unforced(compiled) if rig is None else None
+        plot_law(score.law._experiment, score.law._program, score._trace, unforced, plot)

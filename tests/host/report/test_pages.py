@@ -5,24 +5,18 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 from lgpc.analysis.landscape import MOST_LAWS, sample_laws
-from lgpc.analysis.recorded import recorded
-from lgpc.analysis.replay import replay, whole_trial
 from lgpc.experiment.compiled import CompiledExperiment
 from lgpc.learning.session import Observer
 from lgpc.report.check import check_report_section
 from lgpc.report.comparison import write_comparison
 from lgpc.report.facts import Facts
 from lgpc.report.figures import search, style
-from lgpc.report.law_plot import plot_law
 from lgpc.report.run_report import write_report
 from lgpc.report.winner import responses_of
 from lgpc.store.reader import RunReader
-from lgpc.store.records import Trial
-from lgpc_protocol.bytecode import encode
 from lgpc_protocol.errors import InputError
 from tests.host.report.runs import figures_of, make_run, text_of
 from tests.support.commands import lgpc
@@ -200,16 +194,13 @@ def test_runs_of_different_problems_are_compared_with_a_warning(reported, tmp_pa
     assert "differ in [plant], [trial]" in text_of(write_comparison([other, reported[0]]).page)
 
 
-def test_one_law_is_plotted(tmp_path):
-    experiment = CompiledExperiment.load("mean-field", SHORT)
-    law = experiment.parse_law("h1")
-    trials = [Trial(encode(it)) for it in (law, experiment.unforced_law)]
-    traces = replay(experiment, trials, whole_trial(experiment))
-    assert np.ptp(recorded(experiment, traces[0]).series("b")) == pytest.approx(2)
-    plot_law(experiment, law, *traces, tmp_path / "law.pdf")
-    assert (tmp_path / "law.pdf").read_bytes().startswith(b"%PDF")
-    with pytest.raises(InputError, match=r"\.png, \.pdf or \.svg"):
-        plot_law(experiment, law, *traces, tmp_path / "law.doc")
+def test_eval_plots_one_law(tmp_path):
+    command = ("eval", "mean-field", "--law", "h1", "--set", "trial.duration=4", "--plot")
+    assert "J = " in lgpc(*command, tmp_path / "law.svg").stdout
+    drawn = (tmp_path / "law.svg").read_text("utf-8")
+    assert "<!-- no forcing -->" in drawn and "<!-- h1 -->" in drawn
+    refused = lgpc(*command, tmp_path / "law.doc", status=2)
+    assert ".png, .pdf or .svg" in refused.stderr and not refused.stdout
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from matplotlib.colors import to_rgba
 from lgpc.trials.traces import Array
 
 _MOST_POINTS = 1500
-_MOST_TURNS, _MOST_DASHED_TURNS = 320, 60
+_MOST_SWEEPS, _MOST_DASHED_SWEEPS = 320, 60
 _BANDS = 200
 
 
@@ -17,9 +17,9 @@ def draw_series(
     panel: Axes, time: Array, values: Array, look: dict[str, Any], *, held: bool = False
 ) -> None:
     """A line or, where the samples are too dense for one, their running mean and range."""
-    turns = _turns(values)
-    if len(values) <= _MOST_POINTS or turns <= _MOST_TURNS:
-        if turns > _MOST_DASHED_TURNS:
+    sweeps = _sweeps(values)
+    if len(values) <= _MOST_POINTS or sweeps <= _MOST_SWEEPS:
+        if sweeps > _MOST_DASHED_SWEEPS:
             look = look | {"linestyle": "-", "linewidth": 0.5}
         panel.plot(time, values, drawstyle="steps-post" if held else "default", **look)
         return
@@ -33,9 +33,10 @@ def draw_series(
     panel.plot(middles, _smoothed(mean, low, high), **look)
 
 
-def _turns(values: Array) -> int:
-    changes = np.diff(values)
-    return int(np.count_nonzero(np.diff(changes[changes != 0] > 0)))
+def _sweeps(values: Array) -> float:
+    """How often a line through the values would cross their whole range."""
+    finite = values[np.isfinite(values)]
+    return float(np.abs(np.diff(finite)).sum() / (np.ptp(finite) or 1)) if len(finite) else 0.0
 
 
 def _smoothed(mean: Array, low: Array, high: Array) -> Array:
