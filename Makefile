@@ -10,7 +10,7 @@ SANITIZED := build/sanitized
 unexport PYTHONPATH PYTHONHOME PYTHONDONTWRITEBYTECODE LGPC_DEBUG LGPC_COMPILE
 
 .PHONY: help setup setup-all demo test lint fuzz fuzz-quick sanitized check-install \
-	bench bench-search bench-loop soak clean
+	bench bench-run bench-search bench-loop soak clean
 
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/\1|\2/p' Makefile | awk -F'|' '{printf "%-14s %s\n", $$1, $$2}'
@@ -55,6 +55,9 @@ check-install: $(VENV)/.tools ## Install the last commit from an sdist and a git
 
 bench: setup $(VENV)/.extra-bench $(VENV)/.extra-test ## Time the simulator
 	$(BIN)/python -m tests.benchmarks.speed $(ARGS)
+
+bench-run: setup $(VENV)/.extra-test ## Time whole runs
+	$(BIN)/python -m tests.benchmarks.whole_run $(ARGS)
 
 bench-search: setup $(VENV)/.extra-test ## Compare the searches
 	$(BIN)/python -m tests.benchmarks.search $(ARGS)

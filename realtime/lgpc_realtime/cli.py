@@ -75,6 +75,8 @@ def _serve(rig_file: Path, url: str, secret_file: Path | None) -> int:
     with server:
         rig = backend.rig()
         print(f"listening on {server.url}", *(_facts(rig) if rig else ()), sep="\n", flush=True)
+        if fault := backend.fault():
+            _log(f"The rig has a fault. {fault}")
         while True:
             # Windows runs signal handlers only between waits.
             with suppress(queue.Empty):

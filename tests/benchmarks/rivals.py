@@ -189,7 +189,7 @@ def built(*sources):
         compilers = [
             subprocess.Popen(["gcc", "-O2", "-fPIC", "-c", it], cwd=folder) for it in paths
         ]
-        assert not any([compiler.wait() for compiler in compilers])
+        assert {compiler.wait() for compiler in compilers} == {0}
         objects = [path.with_suffix(".o") for path in paths]
         subprocess.run(["gcc", "-shared", *objects, "-lm", "-o", folder / "laws.so"], check=True)
         yield ctypes.CDLL(str(folder / "laws.so"))

@@ -64,7 +64,7 @@ def long_run_costs(laws, trials):
 
 @cache
 def best_periodic_cost():
-    """Every 5 Hz to the valves' 500, and 333, by every 2.5% of duty; then the best twenty for longer."""
+    """333 Hz and every 5 Hz to 500, by every 2.5% of duty; then the best twenty for longer."""
     frequencies = sorted({*range(5, 501, 5), 333})
     changes = {"scan.hz": frequencies, "scan.duty": {"from": 0.1, "to": 0.6, "step": 0.025}}
     grid = Grid(CompiledExperiment.load("ahmed", changes))

@@ -1,5 +1,7 @@
 """The searches, through the real learning loop and link, on short trials."""
 
+from itertools import pairwise
+
 import pytest
 
 from lgpc.experiment.compiled import CompiledExperiment
@@ -86,7 +88,7 @@ def test_the_papers_generations_follow_its_rules(learn):
     assert {it.origin for it in trials.values()} == {
         *("random", "elitism", "replication", "crossover", "mutation")
     }
-    for before, after in zip(generations, generations[1:], strict=False):
+    for before, after in pairwise(generations):
         assert after[0].law == min(before, key=lambda trial: trial.rank()).law
         assert all(trials[p].generation == it.generation - 1 for it in after for p in it.parents)
     assert max(len(trial.note) // 8 for trial in trials.values()) <= 35
@@ -161,7 +163,7 @@ def test_a_noisy_run_repeats_its_leaders_and_reports_fresh_trials(learn):
     run = learn("ahmed", TUNNEL | budget(120) | {"search.mode": "lgpc1"})
     trials, winner = list(run.trials()), run.info.outcome.winner
     baselines = [trial.number for trial in trials if trial.purpose == "baseline"]
-    assert max(b - a for a, b in zip(baselines, baselines[1:], strict=False)) <= 21
+    assert max(b - a for a, b in pairwise(baselines)) <= 21
     assert any(trial.origin == "repeat" for trial in bred(run))
     checks = [trial for trial in trials if trial.purpose == "check"]
     assert {trial.law for trial in checks} == {run.trial(winner.trial).law}

@@ -23,7 +23,7 @@ _STEADY, _AT_REST = 2e-6, 1e-12
 
 
 def log_uniform(random: Random, low: float, high: float) -> float:
-    return low * (high / low) ** random.random()
+    return low * math.pow(high / low, random.random())
 
 
 def signed(random: Random, low: float, high: float) -> float:

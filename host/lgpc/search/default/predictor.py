@@ -91,7 +91,8 @@ class Predictor:
             )
             whitened = solve_triangular(lower, targets, lower=True)
             spread = whitened @ whitened / len(known) + 1e-12
-            return len(known) * np.log(spread) / 2 + np.log(lower.diagonal()).sum(), lower
+            misfit = len(known) * np.log(spread) / 2 + np.log(lower.diagonal()).sum()
+            return misfit, np.asarray(lower, np.float64)
 
         fits = {it: fitted(*it) for it in product(_LENGTHS, _NOISES, _SPECTRAL_SHARES)}
         length, noise, share = best = min(fits, key=lambda it: fits[it][0])
