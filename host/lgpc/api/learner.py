@@ -1,6 +1,7 @@
 """Ask and tell, for a lab that keeps its own loop."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import cache, partial
 from itertools import takewhile
 from pathlib import Path
@@ -15,7 +16,7 @@ from lgpc.api.run import Run
 from lgpc.experiment.compiled import CompiledExperiment
 from lgpc.learning.campaign import Campaign
 from lgpc.learning.plan import limit_changes
-from lgpc.learning.session import change_limits, checked_plan, note_periodic
+from lgpc.learning.session import campaign_with, checked_plan, note_periodic
 from lgpc.store.records import Batch, Trial
 from lgpc.store.writer import RunWriter
 from lgpc.trials.external.controller import Controller, recorded_by, result_from
@@ -93,14 +94,14 @@ class Learner:
 
     def _open(self, store: RunWriter, changes: Mapping[str, object]) -> None:
         try:
-            change_limits(store, changes)
-            self._campaign = Campaign(store)
+            self._campaign = campaign_with(store, changes)
+            store.save_info()
         except BaseException:
             store.close()
             raise
         self._store: RunWriter | None = store
         self._refined = cache(partial(CompiledExperiment.refined, store.experiment))
-        self._trace_bytes = store.trace_bytes()
+        self._in_step = True
         self.folder = store.folder.absolute()
 
     def ask(self) -> Proposal | None:
@@ -115,14 +116,14 @@ class Learner:
         if batch is None:
             return []
         experiment = self._refined(batch.refinement)
-        has_room = self._trace_bytes < experiment.file.report.signals_megabytes * 1e6
-        traced = batch.probed or batch.closing or has_room
+        traced = batch.probed or batch.closing or batch.traced
         return [Proposal(store.info.identity, it, experiment, traced) for it in _due(batch)[:most]]
 
     def tell(self, proposal: Proposal, terms: Terms) -> float | None:
         """Store a trial's cost terms, given by name or in order, and return its cost.
 
-        NaN or infinity marks a plant that diverged, and gives no cost.
+        NaN or infinity marks a plant that diverged, and gives no cost. If storing fails, as on a
+        full disk, the same proposal can be told again.
         """
         return self._record(proposal, result_from(terms, proposal._setup.terms))
 
@@ -168,17 +169,29 @@ class Learner:
             )
         return self._store
 
+    @contextmanager
+    def _advancing(self) -> Iterator[Campaign]:
+        """A fault or an interruption may leave the campaign ahead of the folder, which rules."""
+        store = self._open_store()
+        if not self._in_step:
+            store.forget_unsaved()
+            self._campaign = Campaign(store)
+        self._in_step = False
+        yield self._campaign
+        self._in_step = True
+
     def _oldest_batch(self) -> Batch | None:
-        campaign = self._campaign
-        if not campaign.finished:
-            while campaign.propose():
-                pass
-            if campaign.finished:
-                note_periodic(campaign.store)
+        with self._advancing() as campaign:
+            if not campaign.finished:
+                while campaign.propose():
+                    pass
+                if campaign.finished:
+                    note_periodic(campaign.store)
         return campaign.pending[0] if campaign.pending else None
 
     def _record(self, proposal: Proposal, result: Result) -> float | None:
-        pending = self._campaign.pending
+        with self._advancing() as campaign:
+            pending = campaign.pending
         is_ours = proposal._run == self._open_store().info.identity
         due = _due(pending[0]) if pending and is_ours else []
         trial = next((it for it in due if it.number == proposal.number), None)
@@ -191,8 +204,8 @@ class Learner:
             if (verdict := controller._result()).status != "ok":
                 result = verdict
             result = replace(result, trace=recorded_by(controller))
-        self._campaign.record(pending[0], [(trial, result)])
-        self._trace_bytes += len(result.trace.values) if result.trace else 0
+        with self._advancing() as campaign:
+            campaign.record(pending[0], [(trial, result)])
         if self._campaign.store.info.closing_from is not None and not pending:
             self._oldest_batch()  # the last result finishes the run, without a further ask
         return trial.cost

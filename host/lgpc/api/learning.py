@@ -96,7 +96,7 @@ def resume(
     `search.target`. See `learn` for the rest.
     """
     changes = plain({**limit_changes(budget, time_budget), **(changes or {})})
-    with _observing(progress, report) as observer:
+    with _observing(progress, report, Path(run)) as observer:
         resume_run(Path(run), changes, Venue(rig, jobs, cluster), observer)
     return Run(run)
 
@@ -150,7 +150,9 @@ class _Reporting(Observer):
 
 
 @contextmanager
-def _observing(progress: bool | Observer, report: bool) -> Iterator[Observer]:
+def _observing(
+    progress: bool | Observer, report: bool, resumed: Path | None = None
+) -> Iterator[Observer]:
     with ExitStack() as refreshing:
         with ExitStack() as showing:
             observer = progress if isinstance(progress, Observer) else _Quiet()
@@ -161,6 +163,9 @@ def _observing(progress: bool | Observer, report: bool) -> Iterator[Observer]:
             reporting = _Reporting(observer, refreshing)
             yield reporting if report else observer
         # By now the rig is let go, and the progress bar is gone.
-        page = reporting.refresher and reporting.refresher.finish()
+        refresher = reporting.refresher
+        if report and resumed and not refresher:  # complete, but perhaps killed before its report
+            refresher = refreshing.enter_context(ReportRefresher(resumed, observer.notice))
+        page = refresher and refresher.finish()
         if page and progress is True:
             observer.notice(f"Report: {page}")

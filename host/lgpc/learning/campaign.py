@@ -16,8 +16,11 @@ from lgpc.trials.evaluation import unforced_failure
 from lgpc_protocol.errors import LgpcError
 from lgpc_protocol.messages.trial import Result
 
+BUDGET_SPENT = "the budget is spent"
+
 _FAILURES_BEFORE_GIVING_UP = 5
 _LARGEST_BATCH = 4096
+_LARGEST_BUDGET = 10**9
 
 
 class Campaign:
@@ -33,8 +36,9 @@ class Campaign:
         self._rules = StopRules(store.experiment.file.search)
         self._closing: Closing | None = None
         self._failures: list[Trial] | None = []
-        self._started = time.monotonic() - store.info.elapsed
+        self._trace_bytes = store.trace_bytes()
         self._replay()
+        self._started = time.monotonic() - store.info.elapsed
 
     @property
     def finished(self) -> bool:
@@ -45,7 +49,7 @@ class Campaign:
         settings, ledger = self.problem.experiment.file.search, self.ledger
         if isinstance(self.search, ScanSearch):
             return self._with_overheads(len(self.search.grid))
-        limits = [settings.budget or math.inf]
+        limits = [float(settings.budget or _LARGEST_BUDGET)]
         if settings.generations is not None:
             limits.append(self._with_overheads(settings.generations * settings.population))
         if settings.time_budget is not None:
@@ -55,6 +59,13 @@ class Campaign:
             limits.append(min(max(3, rate * settings.time_budget), trusted) if rate else 16)
         return int(min(limits))
 
+    def reason_to_stop(self) -> str | None:
+        """Why the limits let the search propose no more, if that is so."""
+        if isinstance(self.search, ScanSearch):
+            return None
+        reason = self._rules.reason(self.ledger.generations_done)
+        return reason or (None if self._room() > 0 else BUDGET_SPENT)
+
     def propose(self) -> Batch | None:
         """Store and return the next batch; None if results must come first, or the run is over."""
         while not self.finished and len(self.pending) < self._lookahead():
@@ -63,6 +74,8 @@ class Campaign:
                 if self.pending:
                     return None
                 continue
+            room = self.problem.experiment.file.report.signals_megabytes * 1e6
+            batch.traced = self._trace_bytes < room
             self.ledger.enter(batch)
             self.store.add_batch(batch)
             self._expect(batch)
@@ -73,18 +86,43 @@ class Campaign:
 
     def record(self, batch: Batch, results: Sequence[tuple[Trial, Result]]) -> None:
         """Store results of the oldest pending batch."""
-        experiment = self.problem.experiment
         for trial, result in results:
-            if trial.purpose == "baseline" and not self.ledger.baselines[batch.refinement].count:
-                if result.status == "ok":
-                    experiment.cost.check_unforced(result.terms)
-                elif experiment.cost.needs_unforced and not batch.closing:
-                    raise unforced_failure(result.detail)  # unstored, so a resume tries again
+            if trial.number == 1:
+                self._check_first_baseline(result)
             self.ledger.score(batch, trial, result)
         self.store.info.elapsed = time.monotonic() - self._started
         self.store.save_results([trial for trial, _ in results])
+        self._trace_bytes += sum(len(it.trace.values) for _, it in results if it.trace)
         self._settle()
         self._give_up_if_all_fail([trial for trial, _ in results])
+
+    def retake(self) -> None:
+        """Have a resume measure afresh: a rig or a solver would hand over its last result again."""
+        self.store.info.retakes += 1
+        self.store.save_info()
+
+    def _check_first_baseline(self, result: Result) -> None:
+        cost = self.problem.experiment.cost
+        try:
+            if result.status == "ok":
+                cost.check_unforced(result.terms)
+            elif cost.needs_unforced:
+                raise unforced_failure(result.detail)
+        except LgpcError:
+            self.retake()
+            raise
+
+    def _room(self) -> int:
+        return self.budget() - self._allowance() - self.ledger.committed
+
+    def _allowance(self) -> int:
+        """The trials that are kept back for the closing."""
+        budget, ledger = self.budget(), self.ledger
+        allowance = allowance_for(budget, self.problem, self.search)
+        if ledger.closed_at:  # the search gets at least half of a small extension
+            least = 1 + self.problem.experiment.cost.needs_unforced
+            allowance = min(allowance, max(least, (budget - ledger.closed_at) // 2))
+        return allowance
 
     def _lookahead(self) -> int:
         # Nothing is bred before the first baseline is in, nor beside the closing.
@@ -95,20 +133,19 @@ class Campaign:
         if ledger.last_trial == 0:
             return Batch([self.problem.baseline()], probed=True)
         is_scan, settings = isinstance(self.search, ScanSearch), experiment.file.search
-        budget = self.budget()
-        allowance = allowance_for(budget, self.problem, self.search)
-        room = _LARGEST_BATCH if is_scan else budget - allowance - ledger.committed
-        reason = None if is_scan else self._rules.reason(ledger.generations_done)
-        if reason is None and room > 0:
+        if (reason := self.reason_to_stop()) is None:
+            room = _LARGEST_BATCH if is_scan else self._room()
             if not is_scan and (settings.generations or settings.stagnation):
                 room = min(room, ledger.left_in_generation)
             if batch := self._ask(min(room, _LARGEST_BATCH)):
                 return batch
             reason = "the grid is done" if is_scan else "the search has no new laws to try"
         if not self.pending:
-            info = self.store.info
+            info, allowance = self.store.info, self._allowance()
+            if settings.budget is not None and not is_scan:  # a resume may have lowered it
+                allowance = max(0, min(allowance, settings.budget - ledger.committed))
             info.closing_from, info.closing_allowance = ledger.last_batch + 1, allowance
-            info.closing_reason = reason or "the budget is spent"
+            info.closing_reason = reason
             self._closing = close(self.problem, self.search, allowance)
         return None
 
@@ -169,6 +206,9 @@ class Campaign:
     def _replay(self) -> None:
         info = self.store.info
         for batch in self._stored_batches():
+            if batch.closing and self._closing is None:
+                for trial in batch.waiting:  # its closing was given up, so it is never run
+                    trial.status = UNTESTED
             self.ledger.enter(batch)
             self.ledger.count(batch, [trial for trial in batch.trials if trial.status is not None])
             self._expect(batch)

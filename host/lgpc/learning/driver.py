@@ -10,6 +10,7 @@ from lgpc.store.records import Batch, Trial
 from lgpc.trials.jobs import job_for
 from lgpc.trials.runner import Finished, Order, Runner
 from lgpc_protocol.bytecode import encode
+from lgpc_protocol.errors import RigError
 from lgpc_protocol.messages.trial import Recording
 
 _WINDOW_TICKS = 2048
@@ -27,9 +28,15 @@ class Driver:
         self._campaign = campaign
         self._runner = runner
         self._experiments: dict[int, CompiledExperiment] = {}
-        self._trace_bytes = campaign.store.trace_bytes()
 
     def run(self, on_results: Callable[[], None]) -> None:
+        try:
+            self._run(on_results)
+        except RigError:
+            self._campaign.retake()
+            raise
+
+    def _run(self, on_results: Callable[[], None]) -> None:
         campaign = self._campaign
         under_way = deque(self._start(batch) for batch in campaign.pending)
         while True:
@@ -40,7 +47,6 @@ class Driver:
             batch, trials, results = under_way.popleft()
             for chunk in _baseline_first(results, trials):
                 campaign.record(batch, [(trials[position], result) for position, result in chunk])
-                self._trace_bytes += sum(len(it.trace.values) for _, it in chunk if it.trace)
                 on_results()
 
     def _start(self, batch: Batch) -> _UnderWay:
@@ -50,7 +56,7 @@ class Driver:
         experiment = self._experiments[batch.refinement]
         order = Order(
             experiment,
-            store.info.identity,
+            f"{store.info.identity}.{store.info.retakes}",
             [str(trial.number) for trial in trials],
             [job_for(experiment, trial.law, trial.number, trial.bound) for trial in trials],
             self._recording(batch, experiment),
@@ -65,7 +71,7 @@ class Driver:
         if self._campaign.store.info.rig is not None or experiment.is_external:
             if batch.closing:
                 return Recording(first, 1, _CHECK_WINDOW_TICKS)
-            if self._trace_bytes < experiment.file.report.signals_megabytes * 1e6:
+            if batch.traced:
                 return Recording(first, 1, _WINDOW_TICKS)
         return Recording(first, 1, _WINDOW_TICKS) if batch.probed else None
 

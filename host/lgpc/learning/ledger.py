@@ -25,6 +25,8 @@ class Ledger:
         """Laws that the search has proposed, untested ones too."""
         self.committed = self.finished = 0
         """Trials of the plant that are ordered, and that are done."""
+        self.closed_at = 0
+        """The trials that were ordered by the end of the latest closing batch."""
         self.since_baseline = 0
         self.best: Trial | None = None
 
@@ -49,6 +51,8 @@ class Ledger:
             if trial.status != UNTESTED:
                 self.committed += 1
                 self.since_baseline = 0 if trial.purpose == "baseline" else self.since_baseline + 1
+        if batch.closing:
+            self.closed_at = self.committed
 
     def score(self, batch: Batch, trial: Trial, result: Result) -> None:
         """Fill in a trial from its result, against the baselines before it."""

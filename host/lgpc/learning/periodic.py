@@ -26,12 +26,16 @@ def periodic_for(run: RunReader) -> Periodic | None:
     if run.info.kind == "scan":
         return periodic_of(run)
     found: list[tuple[float, Periodic]] = []
-    for database in Path(run.folder).absolute().parent.glob(f"*/{FILE_NAME}"):
+    for database in _parent(run.folder).glob(f"*/{FILE_NAME}"):
         with suppress(LgpcError), RunReader(database.parent) as other:
             is_match = other.info.kind == "scan" and _same_problem(run, other)
             if is_match and (periodic := periodic_of(other)):
                 found.append((other.info.created, periodic))
     return max(found, key=lambda item: item[0])[1] if found else run.info.periodic
+
+
+def _parent(folder: Path) -> Path:
+    return (folder.resolve() if folder.name == ".." else folder.absolute()).parent
 
 
 def _same_problem(one: RunReader, other: RunReader) -> bool:

@@ -5,11 +5,12 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from lgpc.experiment.compiled import CompiledExperiment
-from lgpc.learning.campaign import Campaign
+from lgpc.learning.campaign import BUDGET_SPENT, Campaign
 from lgpc.learning.driver import Driver
 from lgpc.learning.periodic import periodic_for
 from lgpc.learning.plan import problem_of, resolved, search_for
 from lgpc.report.check import check_report_section
+from lgpc.store.faults import printable
 from lgpc.store.writer import RunWriter
 from lgpc.trials.step_check import StepCheck
 from lgpc.trials.venue import Connected, Venue, connect
@@ -69,19 +70,24 @@ def resume_run(folder: Path, changes: Mapping[str, Any], venue: Venue, observer:
                 f"{folder} was not run on a rig, so its trials are not comparable with a rig's.",
                 f"Start from its best laws instead: lgpc learn ... --rig URL --start {folder}",
             )
-        store.info.rig = venue.rig or store.info.rig
-        change_limits(store, changes)
-        if store.info.outcome is not None:
-            observer.notice("This run is complete. A larger --budget would take it further.")
+        campaign = None if store.info.outcome and not changes else campaign_with(store, changes)
+        if campaign is None or campaign.finished:
+            note_periodic(store)  # it may have been killed just before
+            hint = " A larger --budget would take it further." * (store.info.kind == "learn")
+            observer.notice(f"This run is complete.{hint}")
             return
-        venue = venue._replace(rig=store.info.rig)
+        venue = venue._replace(rig=venue.rig or store.info.rig)
+        if venue.rig is not None:
+            observer.notice(f"This run is on a rig. About to drive: {printable(venue.rig)}")
         with connect(store.experiment, venue, observer.notice, folder) as connected:
             if connected.experiment.step != store.experiment.step:
                 raise InputError(
                     "The rig's sample rate has changed since the run began.",
                     f"Set it back to {1 / store.experiment.step:g} Hz in the rig file.",
                 )
-            _drive(Campaign(store), connected, observer)
+            store.info.rig = venue.rig
+            store.save_info()  # new limits hold from here on, however soon this sitting ends
+            _drive(campaign, connected, observer)
 
 
 def checked_plan(experiment: CompiledExperiment, kind: str, *, on_rig: bool) -> CompiledExperiment:
@@ -92,8 +98,33 @@ def checked_plan(experiment: CompiledExperiment, kind: str, *, on_rig: bool) -> 
     return experiment
 
 
-def change_limits(store: RunWriter, changes: Mapping[str, Any]) -> None:
-    """Apply new limits to a run, and open its search again if they differ from the old."""
+def campaign_with(store: RunWriter, changes: Mapping[str, Any]) -> Campaign:
+    """Take a run up under new limits. Its search is opened again if they let it go on."""
+    info, before = store.info, store.experiment.file.search
+    _change_limits(store, changes)
+    outcome, closing_from = info.outcome, info.closing_from
+    if store.experiment.file.search == before or (outcome is None and closing_from is None):
+        return Campaign(store)
+    info.outcome = info.closing_from = None
+    campaign = Campaign(store)
+    if (reason := campaign.reason_to_stop()) is None:
+        return campaign
+    info.outcome, info.closing_from = outcome, closing_from
+    if outcome is None:
+        return Campaign(store)
+    if reason == BUDGET_SPENT:
+        trials = campaign.ledger.finished
+        raise InputError(
+            f"The run has already taken {trials} trials and {info.elapsed:.0f} s.",
+            "The budgets count those, and the check of a new winner, so give a larger one.",
+        )
+    raise InputError(
+        f"The search would stop again at once, because {reason}.",
+        "Change that limit too, with --set search.target, stagnation or generations.",
+    )
+
+
+def _change_limits(store: RunWriter, changes: Mapping[str, Any]) -> None:
     for key in changes:
         if key not in _CHANGEABLE:
             raise InputError(
@@ -101,17 +132,12 @@ def change_limits(store: RunWriter, changes: Mapping[str, Any]) -> None:
                 f"Start a new run with --start {store.folder}. "
                 f"These can change: {', '.join(_CHANGEABLE)}.",
             )
-    before = store.experiment.file.search
-    store.replace_experiment(store.experiment.changed(changes))
-    settings = store.experiment.file.search
-    if settings != before and store.info.kind == "learn":
-        if settings.budget is None or settings.budget > store.trial_count():
-            store.info.outcome = store.info.closing_from = None
-        elif store.info.outcome is not None:
+        if key.startswith("search.") and store.info.kind == "scan":
             raise InputError(
-                f"The run has already taken {store.trial_count()} trials.",
-                "The budget counts them too, so give a larger one.",
+                "A scan has no budget or stopping rule: it covers its whole grid.",
+                "Resume it without one.",
             )
+    store.replace_experiment(store.experiment.changed(changes))
 
 
 def _drive(campaign: Campaign, connected: Connected, observer: Observer) -> None:

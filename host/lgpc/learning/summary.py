@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 from lgpc.learning.periodic import periodic_for
+from lgpc.store.faults import damaged
 from lgpc.store.reader import RunReader
 from lgpc.store.records import Periodic, Trial, Winner
 
@@ -29,6 +30,11 @@ def summarise(run: RunReader) -> Summary:
         for trial in run.best_trials(1):
             best = Winner(trial.number, trial.rank(), trial.terms)
     best_trial = run.trial(best.trial) if best else None
+    if best and best_trial is None:
+        raise damaged(run.folder, f"its winner, trial {best.trial}, is missing")
+    warnings = _warnings(run, best) if outcome else []
+    if missing := run.missing_count():
+        warnings.append(f"The run is damaged: {missing:,} of its trials are missing.")
     return Summary(
         trials=run.trial_count(),
         finished=outcome is not None,
@@ -38,7 +44,7 @@ def summarise(run: RunReader) -> Summary:
         law=run.law_text(best_trial) if best_trial else "",
         unforced=outcome.unforced if outcome else (baseline.cost if baseline else None),
         periodic=periodic_for(run),
-        warnings=_warnings(run, best) if outcome else [],
+        warnings=warnings,
     )
 
 

@@ -1,59 +1,57 @@
-"""The SQLite file of a run: its schema, how it is opened, and what its faults mean."""
+"""The SQLite file of a run: its schema, and how it is made and opened."""
 
+import shutil
 import sqlite3
-from collections.abc import Iterator
-from contextlib import contextmanager
+import tempfile
+from contextlib import closing, suppress
 from pathlib import Path
 
-from lgpc_protocol.errors import InputError, LgpcError
+from lgpc.store.faults import NO_RIGHTS, NO_ROOM, code_of, damaged, explained
+from lgpc_protocol.errors import InputError
+
+__all__ = ["FILE_NAME", "PARTS", "RUN_VERSION", "connect", "create", "explained"]
 
 RUN_VERSION = 1
 FILE_NAME = "run.sqlite"
-APPLICATION_ID = int.from_bytes(b"lgpc")
+PARTS = (FILE_NAME, f"{FILE_NAME}-wal", f"{FILE_NAME}-journal")
+"""The files that may hold a run's data."""
+_APPLICATION_ID = int.from_bytes(b"lgpc")
 _BUSY_SECONDS = 30
 
-SCHEMA = f"""
-PRAGMA application_id = {APPLICATION_ID};
-PRAGMA user_version = {RUN_VERSION};
-CREATE TABLE run (info TEXT NOT NULL);
-CREATE TABLE batches (
-    number INTEGER PRIMARY KEY, closing INTEGER NOT NULL, refinement INTEGER NOT NULL,
-    probed INTEGER NOT NULL
-);
-CREATE TABLE trials (
-    number INTEGER PRIMARY KEY, batch INTEGER NOT NULL, generation INTEGER NOT NULL,
-    purpose TEXT NOT NULL, origin TEXT NOT NULL, parents TEXT NOT NULL, size INTEGER NOT NULL,
-    status TEXT, cost REAL, bound REAL, terms TEXT NOT NULL, measured_at REAL,
-    detail TEXT NOT NULL, timing TEXT, law BLOB NOT NULL, note BLOB NOT NULL
-);
-CREATE TABLE traces (
-    trial INTEGER PRIMARY KEY, first INTEGER NOT NULL, every INTEGER NOT NULL,
-    signals INTEGER NOT NULL, single INTEGER NOT NULL, samples BLOB NOT NULL
-);
-"""
+# docs/run-format.md describes each column. Any change here needs a new RUN_VERSION.
+_SCHEMA = (
+    "CREATE TABLE run (info TEXT NOT NULL)",
+    "CREATE TABLE batches (number INTEGER PRIMARY KEY, closing INTEGER NOT NULL, "
+    "refinement INTEGER NOT NULL, probed INTEGER NOT NULL, traced INTEGER NOT NULL)",
+    "CREATE TABLE trials (number INTEGER PRIMARY KEY, batch INTEGER NOT NULL, "
+    "generation INTEGER NOT NULL, purpose TEXT NOT NULL, origin TEXT NOT NULL, "
+    "parents TEXT NOT NULL, size INTEGER NOT NULL, status TEXT, cost REAL, bound REAL, "
+    "terms TEXT NOT NULL, measured_at REAL, detail TEXT NOT NULL, timing TEXT, "
+    "law BLOB NOT NULL, note BLOB NOT NULL, checksum INTEGER NOT NULL)",
+    "CREATE INDEX waiting ON trials (number) WHERE status IS NULL",
+    "CREATE TABLE traces (trial INTEGER PRIMARY KEY, first INTEGER NOT NULL, "
+    "every INTEGER NOT NULL, signals INTEGER NOT NULL, single INTEGER NOT NULL, "
+    "samples BLOB NOT NULL)",
+)
 
 
-@contextmanager
-def explained(folder: Path) -> Iterator[None]:
-    """Turn SQLite's and the system's faults into messages with a remedy."""
+def create(folder: Path, info: str) -> None:
+    """Built under another name, so that a run is either whole or absent."""
+    draft = folder / f"{FILE_NAME}.new"
+    draft.unlink(missing_ok=True)
     try:
-        yield
-    except sqlite3.DatabaseError as error:
-        code = getattr(error, "sqlite_errorcode", 0) & 0xFF
-        if code in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR):
-            remedy = "The disk may be full. What was stored is safe: make room, then resume."
-        elif code in (sqlite3.SQLITE_READONLY, sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_PERM):
-            remedy = "Check that you may write there, or copy the run to where you may."
-        elif code in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED):
-            remedy = "Close the program that holds it, and try again."
-        else:
-            remedy = "It is damaged. Restore a copy, or try the .recover command of sqlite3."
-        raise LgpcError(f"Cannot use {folder / FILE_NAME}: {error}.", remedy) from None
-    except OSError as error:
-        raise LgpcError(
-            f"Cannot use the run folder {folder}: {error.strerror}.",
-            "Check that you may write there, and that the disk has room.",
-        ) from None
+        with closing(_open(draft, "rwc")) as db, db:
+            db.execute("PRAGMA journal_mode = MEMORY")
+            db.execute("PRAGMA synchronous = FULL")
+            db.execute("BEGIN")
+            db.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
+            db.execute(f"PRAGMA user_version = {RUN_VERSION}")
+            for statement in _SCHEMA:
+                db.execute(statement)
+            db.execute("INSERT INTO run VALUES (?)", (info,))
+        draft.replace(folder / FILE_NAME)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 def connect(folder: Path, *, writable: bool) -> sqlite3.Connection:
@@ -63,23 +61,60 @@ def connect(folder: Path, *, writable: bool) -> sqlite3.Connection:
             f"{folder} is not a run: it has no {FILE_NAME}.",
             "Give the folder that `lgpc learn` wrote.",
         )
-    uri = f"{path.absolute().as_uri()}?mode={'rw' if writable else 'ro'}"
-    connection = sqlite3.connect(uri, uri=True, timeout=_BUSY_SECONDS)
+    if path.stat().st_size == 0:  # SQLite would take it for a new database, and delete its log
+        raise damaged(folder, f"{FILE_NAME} is empty")
     try:
-        connection.execute("PRAGMA trusted_schema = OFF")
-        _check_format(connection, path)
+        return _checked(_open(path, "rw" if writable else "ro"), folder)
+    except sqlite3.OperationalError as error:
+        if writable or code_of(error) not in (*NO_RIGHTS, *NO_ROOM):
+            raise
+    return _checked(_recovered_copy(folder), folder)
+
+
+def _open(path: Path, mode: str) -> sqlite3.Connection:
+    uri = path.absolute().as_uri()
+    if not uri.startswith("file:///"):  # SQLite takes a Windows share only as part of the path
+        uri = uri.replace("file://", "file:////", 1)
+    # A learner may be handed from one thread to another.
+    db = sqlite3.connect(f"{uri}?mode={mode}", _BUSY_SECONDS, uri=True, check_same_thread=False)
+    db.execute("PRAGMA fullfsync = ON")  # on macOS, a plain fsync leaves data in the disk's cache
+    return db
+
+
+def _recovered_copy(folder: Path) -> sqlite3.Connection:
+    """To read the log of a killed run, SQLite may have to write beside it. Here it cannot."""
+    with tempfile.TemporaryDirectory(prefix="lgpc-") as scratch:
+        for name in PARTS:
+            with suppress(FileNotFoundError):
+                shutil.copyfile(folder / name, Path(scratch, name))
+        with closing(_open(Path(scratch, FILE_NAME), "rw")) as recovered:
+            copy = sqlite3.connect("")  # it is deleted when closed
+            recovered.backup(copy)
+    return copy
+
+
+def _checked(db: sqlite3.Connection, folder: Path) -> sqlite3.Connection:
+    try:
+        for setting in ("trusted_schema = OFF", "cell_size_check = ON", "temp_store = MEMORY"):
+            db.execute(f"PRAGMA {setting}")
+        _check_format(db, folder)
     except BaseException:
-        connection.close()
+        db.close()
         raise
-    return connection
+    return db
 
 
-def _check_format(connection: sqlite3.Connection, path: Path) -> None:
-    if connection.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
+def _check_format(db: sqlite3.Connection, folder: Path) -> None:
+    path = folder / FILE_NAME
+    if db.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:
         raise InputError(f"{path} is not a run of lgpc.", "Give a folder that `lgpc learn` wrote.")
-    version = connection.execute("PRAGMA user_version").fetchone()[0]
-    if version != RUN_VERSION:
+    version = db.execute("PRAGMA user_version").fetchone()[0]
+    if version > RUN_VERSION:
         raise InputError(
-            f"{path} has format version {version}, and this lgpc reads version {RUN_VERSION}.",
+            f"{path} has format version {version}, and this lgpc reads up to {RUN_VERSION}.",
             "Upgrade lgpc. The run has not been changed.",
         )
+    # A trigger, or a view in a table's place, would run SQL that came with the file.
+    schema = dict(db.execute("SELECT sql, type FROM sqlite_master"))
+    if version < 1 or "trigger" in schema.values() or not schema.keys() >= set(_SCHEMA):
+        raise damaged(folder, "its tables are not those that lgpc made")

@@ -1,9 +1,9 @@
 """What a run remembers."""
 
 import math
-from typing import Literal
+from typing import Annotated, Literal
 
-from msgspec import Struct
+from msgspec import Meta, Struct
 
 from lgpc_protocol.messages.trial import Timing, Trace
 
@@ -16,6 +16,9 @@ check: an independent measurement, at a finer step or as a fresh repeat.
 """
 UNTESTED = "untested"
 """The status of a law that a pre-test rejected. It is stored, but is not a trial of the plant."""
+
+_Count = Annotated[int, Meta(ge=0, le=2**62)]
+_Printable = Annotated[str, Meta(pattern=r"\A[^\x00-\x1f\x7f-\x9f]*\Z")]
 
 
 class Trial(Struct, gc=False):
@@ -62,6 +65,8 @@ class Batch(Struct):
     """The sample rate, over the experiment's."""
     probed: bool = False
     """The search asked for its signals."""
+    traced: bool = False
+    """The run still had room for signals when this was proposed."""
 
     @property
     def waiting(self) -> list[Trial]:
@@ -80,7 +85,7 @@ class Winner(Struct, frozen=True):
 
 
 class Outcome(Struct, frozen=True):
-    reason: str
+    reason: _Printable
     """Why the search stopped."""
     winner: Winner | None
     unforced: float | None
@@ -91,7 +96,7 @@ class Periodic(Struct, frozen=True):
     """The best periodic forcing that a scan found."""
 
     law: str
-    parameters: dict[str, float]
+    parameters: dict[_Printable, float]
     cost: float
     checked: float | None
     terms: tuple[float, ...]
@@ -104,14 +109,18 @@ class RunInfo(Struct):
     experiment: dict[str, object]
     """Every setting, with the defaults and the seed filled in."""
     folder: str
-    """Where the experiment file was, for the paths in it."""
+    """Where the experiment file was, for the paths of a python or command plant. Else empty."""
     software: str
     created: float
     rig: str | None = None
-    elapsed: float = 0.0
+    elapsed: Annotated[float, Meta(ge=0)] = 0.0
+    proposed: _Count = 0
+    """How many rows the table of trials has."""
+    retakes: _Count = 0
+    """How often the run has stopped because it could not use a result."""
     closing_from: int | None = None
     """The first batch of the closing phase that is under way or done."""
-    closing_reason: str = ""
-    closing_allowance: int = 0
+    closing_reason: _Printable = ""
+    closing_allowance: _Count = 0
     outcome: Outcome | None = None
     periodic: Periodic | None = None

@@ -4,39 +4,45 @@ import os
 import sqlite3
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager, suppress
-from itertools import count
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Literal
 
-import msgspec
-
 from lgpc.experiment.compiled import CompiledExperiment
-from lgpc.store.database import FILE_NAME, SCHEMA, connect, explained
-from lgpc.store.reader import COLUMNS, RunReader
+from lgpc.store import database
+from lgpc.store.faults import explained
+from lgpc.store.folder import RUNS, is_on_network, locked, new_folder, refuse_if_used, sync_names
+from lgpc.store.reader import RunReader
 from lgpc.store.records import Batch, RunInfo, Trial
-from lgpc_protocol.errors import InputError, LgpcError
+from lgpc.store.rows import COLUMNS, as_json, row_of, storable
 from lgpc_protocol.version import VERSION
 
-_RUNS = Path("runs")
-_LOCK_NAME = "lock"
+_SECONDS_BETWEEN_CHECKPOINTS = 1.0
+_WRITE_TRIAL = (
+    f"INSERT OR REPLACE INTO trials ({', '.join(COLUMNS)}) VALUES ({', '.join('?' * len(COLUMNS))})"
+)
 
 
 class RunWriter(RunReader):
     """The one process that may add to a run."""
 
     def __init__(self, folder: Path) -> None:
-        with explained(folder):
-            connect(folder, writable=False).close()  # leave no lock file in what is not a run
-            self._lock = _lock(folder)
-            try:
-                super().__init__(folder, writable=True)
-                # With a write-ahead log, readers never delay a trial.
-                self._db.execute("PRAGMA journal_mode = WAL")
-                self._db.execute("PRAGMA synchronous = FULL")
-            except BaseException:
-                self._lock.close()
-                raise
+        with explained(folder), ExitStack() as held:
+            with RunReader(folder) as run:  # what is not a sound run is left untouched
+                run.check_whole()
+            held.enter_context(locked(folder))
+            super().__init__(folder, writable=True)
+            held.callback(self._db.close)
+            # With a write-ahead log, readers never delay a trial. But it needs shared memory.
+            self._db.execute(
+                f"PRAGMA journal_mode = {'DELETE' if is_on_network(folder) else 'WAL'}"
+            )
+            self._db.execute("PRAGMA synchronous = EXTRA")
+            # SQLite opens a write-protected file without a word. Find out before a trial is spent.
+            self._db.execute("UPDATE run SET info = info")
+            self._db.rollback()
+            self._held = held.pop_all()
+        self._checkpointed = time.monotonic()
 
     @classmethod
     def create(
@@ -50,40 +56,41 @@ class RunWriter(RunReader):
         info = RunInfo(
             identity=os.urandom(8).hex(),
             kind=kind,
-            name=experiment.name,
+            name=storable(experiment.name),
             experiment=experiment.as_data(),
-            folder=str(experiment.folder),
+            folder=storable(str(experiment.folder)) if experiment.is_external else "",
             software=VERSION,
             created=time.time(),
             rig=rig,
         )
-        with explained(folder or _RUNS):
+        with explained(folder or RUNS):
             if folder is None:
-                folder = _new_folder(experiment.name + ("-scan" if kind == "scan" else ""))
+                folder = new_folder(experiment.name + ("-scan" if kind == "scan" else ""))
             folder.mkdir(parents=True, exist_ok=True)
-            _refuse_if_used(folder)
-            with closing(_lock(folder)):
-                _refuse_if_used(folder)
-                # Built under another name, so that a run is either whole or absent.
-                draft = folder / f"{FILE_NAME}.new"
-                draft.unlink(missing_ok=True)
-                with closing(sqlite3.connect(draft)) as db, db:
-                    db.executescript(SCHEMA)
-                    db.execute("INSERT INTO run VALUES (?)", (_json(info),))
-                draft.replace(folder / FILE_NAME)
+            refuse_if_used(folder)
+            with locked(folder):
+                refuse_if_used(folder)
+                database.create(folder, as_json(info))
+                sync_names(folder)
         return cls(folder)
 
     def close(self) -> None:
-        # Back to a single file, which can be copied, and read where nothing can be written.
-        with suppress(sqlite3.Error):
+        # Back to a single file, unless a reader has it open. Then an empty log stays.
+        with self._held, suppress(sqlite3.Error):
+            self._end_queries()
             self._db.execute("PRAGMA busy_timeout = 200")
+            self._db.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()
             self._db.execute("PRAGMA journal_mode = DELETE")
-        super().close()
-        self._lock.close()
 
     def replace_experiment(self, experiment: CompiledExperiment) -> None:
         self.experiment = experiment
         self.info.experiment = experiment.as_data()
+
+    def forget_unsaved(self) -> None:
+        """After a write that failed."""
+        with explained(self.folder):
+            self._db.rollback()
+            self.info = self._stored_info()
 
     def save_info(self) -> None:
         with self._transaction():
@@ -92,14 +99,15 @@ class RunWriter(RunReader):
     def add_batch(self, batch: Batch) -> None:
         with self._transaction():
             self._db.execute(
-                "INSERT INTO batches VALUES (?, ?, ?, ?)",
-                (batch.number, batch.closing, batch.refinement, batch.probed),
+                "INSERT INTO batches VALUES (?, ?, ?, ?, ?)",
+                (batch.number, batch.closing, batch.refinement, batch.probed, batch.traced),
             )
-            self._write(batch.trials)
+            self._db.executemany(_WRITE_TRIAL, map(row_of, batch.trials))
+            self.info.proposed = batch.trials[-1].number
 
     def save_results(self, trials: Sequence[Trial]) -> None:
         with self._transaction():
-            self._write(trials)
+            self._db.executemany(_WRITE_TRIAL, map(row_of, trials))
             self._db.executemany(
                 "INSERT INTO traces VALUES (?, ?, ?, ?, ?, ?)",
                 [
@@ -108,60 +116,14 @@ class RunWriter(RunReader):
                     if (it := trial.trace) is not None
                 ],
             )
-
-    def _write(self, trials: Sequence[Trial]) -> None:
-        self._db.executemany(
-            f"INSERT OR REPLACE INTO trials ({COLUMNS}) VALUES ({', '.join('?' * 16)})",
-            map(_row, trials),
-        )
+        # So that whoever copies only the database of a killed run loses a second, not an hour.
+        if time.monotonic() - self._checkpointed > _SECONDS_BETWEEN_CHECKPOINTS:
+            with suppress(sqlite3.OperationalError):  # the results are safe in the log
+                self._db.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
+            self._checkpointed = time.monotonic()
 
     @contextmanager
     def _transaction(self) -> Iterator[None]:
         with explained(self.folder), self._db:
             yield
-            self._db.execute("UPDATE run SET info = ?", (_json(self.info),))
-
-
-def _row(trial: Trial) -> list[object]:
-    row = list(msgspec.structs.astuple(trial)[:-1])
-    row[2], row[12] = _json(trial.parents), _json(trial.terms)
-    row[14] = trial.timing and _json(trial.timing)
-    return row
-
-
-def _json(value: object) -> str:
-    return msgspec.json.encode(value).decode()
-
-
-def _lock(folder: Path) -> sqlite3.Connection:
-    """SQLite's own file lock: it works on every system, and ends with the process."""
-    lock = sqlite3.connect(folder / _LOCK_NAME, timeout=0.5)
-    try:
-        lock.execute("PRAGMA journal_mode = OFF")
-        lock.execute("BEGIN EXCLUSIVE")
-    except sqlite3.OperationalError as error:
-        lock.close()
-        if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
-            raise
-        raise LgpcError(
-            f"Another lgpc is working on {folder}.",
-            "Let it finish or stop it first. `lgpc show` and `lgpc report` work meanwhile.",
-        ) from None
-    return lock
-
-
-def _refuse_if_used(folder: Path) -> None:
-    if (folder / FILE_NAME).exists():
-        raise InputError(
-            f"{folder} already holds a run.",
-            f"Go on with `lgpc resume {folder}`, or choose another --out.",
-        )
-
-
-def _new_folder(name: str) -> Path:
-    _RUNS.mkdir(exist_ok=True)
-    for number in count(1):
-        with suppress(FileExistsError):
-            (_RUNS / f"{name}-{number}").mkdir()
-            break
-    return _RUNS / f"{name}-{number}"
+            self._db.execute("UPDATE run SET info = ?", (as_json(self.info),))

@@ -24,14 +24,17 @@ class RigRunner:
 
     def _measure(self, order: Order, position: int) -> Result:
         label, experiment = order.labels[position], order.experiment
-        for attempt in range(1, _ATTEMPTS + 1):
-            key = f"{order.run}/{label}/{attempt}"
+        take = 1
+        for _ in range(_ATTEMPTS):
+            key = f"{order.run}/{label}/{take}"
             jobs = [order.jobs[position]]
             self._client.submit(Run(key, experiment.settings, jobs, order.recording))
             (result,) = self._client.results(key)
             problem = _spoiled(result, experiment)
             if problem is None:
                 return result
+            # The rig runs an aborted trial again under its old key, where a resume looks first.
+            take += result.status != "aborted"
             if fault := self._client.refresh().fault:
                 raise RigError(
                     f"The rig has a fault: {fault}",

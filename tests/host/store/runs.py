@@ -1,0 +1,87 @@
+"""Tiny runs, made without a child process, and what must be the same for two to be the same."""
+
+import sqlite3
+import threading
+from contextlib import closing
+
+from msgspec.structs import replace
+
+from lgpc.experiment.compiled import CompiledExperiment
+from lgpc.learning.driver import Driver
+from lgpc.learning.plan import limit_changes
+from lgpc.learning.session import campaign_with, checked_plan
+from lgpc.store.reader import RunReader
+from lgpc.store.writer import RunWriter
+from lgpc.trials.simulated import split_order
+from lgpc_realtime.batch.backend import BatchBackend
+
+QUIET = {"trial.duration": "pi", "search.seed": 1}
+TUNNEL = {"trial.lead_in": 0.01, "trial.settle": 0, "trial.duration": 0.04, "search.seed": 1}
+PAPER = QUIET | {"search.method": "paper", "search.population": 20}
+GRID = QUIET | {"scan.omega": [9, 10], "scan.amplitude": [0.5, 1]}
+
+
+def budget(trials):
+    return limit_changes(trials, None)
+
+
+class Stop(BaseException):
+    """Ends a sitting at a chosen moment."""
+
+
+class Simulator:
+    """The batch simulator in this process. It hands over `chunk` results at a time."""
+
+    def __init__(self, chunk=10**6):
+        self.chunk = chunk
+
+    def start(self, order):
+        ((_, request),) = split_order(order)
+        with closing(BatchBackend(1)) as backend:
+            results = list(enumerate(backend.run(request, threading.Event())))
+        for first in range(0, len(results), self.chunk):
+            yield results[first : first + self.chunk]
+
+
+def begin(folder, name, changes, kind="learn"):
+    experiment = checked_plan(CompiledExperiment.load(name, changes), kind, on_rig=False)
+    RunWriter.create(folder, experiment, kind, None).close()
+    return folder
+
+
+def go_on(folder, changes=None, until=lambda campaign: False, chunk=10**6):
+    """One sitting. Returns the campaign as it ended."""
+
+    def check():
+        if until(campaign):
+            raise Stop
+
+    with RunWriter(folder) as store:
+        campaign = campaign_with(store, changes or {})
+        try:
+            Driver(campaign, Simulator(chunk)).run(check)
+        except Stop:
+            return campaign
+    return campaign
+
+
+def stored(folder):
+    with RunReader(folder) as run:
+        return {trial.number: trial for trial in run.trials()}
+
+
+def course(folder):
+    """Everything but the times."""
+    with RunReader(folder) as run:
+        assert run.info.outcome is not None
+        trials = [replace(trial, measured_at=None, timing=None) for trial in run.trials()]
+        return trials, run.info.outcome
+
+
+def edit(folder, script):
+    with closing(sqlite3.connect(folder / "run.sqlite")) as db:
+        db.executescript(script)
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir() if path.name != "lock"}
