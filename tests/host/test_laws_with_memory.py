@@ -41,6 +41,6 @@ def test_no_static_gain_stabilises_the_plant():
 
 
 def test_a_search_with_filters_comes_close_to_the_optimum(tmp_path):
-    arguments = ["--seed", 1, "--budget", 1500, "--out", tmp_path, "--no-report"]
+    arguments = ["--seed", 1, "--budget", 1500, "--out", tmp_path]
     best = lgpc_json("learn", EXAMPLE, *arguments)["best"]
     assert 0.95 < long_run_cost(best["law"]) / lqg_cost() < 1.5

@@ -11,9 +11,15 @@ import pytest
 LGPC = [sys.executable, "-m", "lgpc"]
 
 
-def lgpc(*arguments, status=0, **options):
+def command_line(arguments, report=False):
+    """A report takes longer than a test's whole run, so it is written only on request."""
+    skip = arguments and arguments[0] in ("learn", "scan", "resume") and not report
+    return [*LGPC, *map(str, arguments), *(["--no-report"] if skip else [])]
+
+
+def lgpc(*arguments, status=0, report=False, **options):
     done = subprocess.run(
-        [*LGPC, *map(str, arguments)], capture_output=True, text=True, timeout=170, **options
+        command_line(arguments, report), capture_output=True, text=True, timeout=170, **options
     )
     assert done.returncode == status, done.stdout + done.stderr
     assert "Traceback" not in done.stderr, done.stderr

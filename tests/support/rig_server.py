@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 from lgpc.experiment.loading import examples
-from tests.support.commands import LGPC
+from tests.support.commands import command_line
 
 ROOT = Path(__file__).parents[2]
 
@@ -56,7 +56,7 @@ class StartError(Exception):
 
 def start_lgpc(*arguments):
     """For a test that acts while the command runs."""
-    command = [*LGPC, *map(str, arguments)]
+    command = command_line(arguments)
     return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
 
 
