@@ -5,8 +5,10 @@ import shutil
 import sqlite3
 import subprocess
 import sys
+import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager, suppress
+from pathlib import Path
 
 import pytest
 
@@ -15,6 +17,7 @@ from lgpc.experiment.loading import examples
 from lgpc.learning.summary import summarise
 from lgpc.store import folder as folders
 from lgpc.store.reader import RunReader
+from lgpc.store.writer import RunWriter
 from lgpc_protocol.errors import InputError, LgpcError
 from tests.host.store.runs import QUIET, begin, budget, contents, course, go_on, stored
 from tests.support.commands import lgpc as command
@@ -160,6 +163,26 @@ def test_a_read_only_run_can_be_read_even_if_it_was_killed(disk, killed, finishe
     for action in (lambda: go_on(folder), lambda: begin(disk.path / "new", "mean-field", QUIET)):
         with pytest.raises(LgpcError, match=r"Read-only file system.\nCheck that you may write"):
             action()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX rights")
+@pytest.mark.parametrize("protected", ["run.sqlite*", "**/*"])
+def test_write_protection_is_found_before_a_trial_is_spent(killed, protected):
+    user = os.geteuid()
+    with tempfile.TemporaryDirectory() as shared:  # only its owner may enter tmp_path
+        folder = shutil.copytree(killed[0], Path(shared, "run"))
+        (folder / "run.sqlite-shm").unlink()
+        for path in (folder.parent, folder, *folder.iterdir()):
+            path.chmod(0o777)
+        for path in [*folder.glob(protected), *folder.parent.glob(protected)]:
+            path.chmod(0o555)
+        os.seteuid(user or 65534)  # root may write anywhere
+        try:
+            assert stored(folder) == killed[1]
+            with pytest.raises(LgpcError, match="Check that you may write"):
+                RunWriter(folder)
+        finally:
+            os.seteuid(user)
 
 
 def test_a_full_disk_stops_a_run_and_loses_nothing(disk, finished):
