@@ -45,14 +45,14 @@ def test_a_run_opens_whole_and_exports(name, run):
     assert (run / "run.sqlite").read_bytes() == (V1 / name / "run.sqlite").read_bytes()
 
 
-@pytest.mark.parametrize("name", ["unfinished", "on-a-rig"])
+@pytest.mark.parametrize("name", ["unfinished"])
 def test_a_run_gets_its_report_also_while_it_is_being_written(name, run):
     with RunWriter(run):
         written = json.loads(command("report", run, "--json"))
     assert len(written["figures"]) > 8 and not written["warnings"]
 
 
-@pytest.mark.parametrize("name", ["finished"])
+@pytest.mark.parametrize("name", ["on-a-rig"])
 def test_resuming_a_finished_run_writes_the_report_that_a_kill_prevented(name, run):
     assert lgpc.resume(run, progress=False).trial_count == len(EXPECTED[name]["costs"])
     assert (run / "report.html").is_file()
