@@ -157,7 +157,7 @@ def _observing(
         with ExitStack() as showing:
             observer = progress if isinstance(progress, Observer) else _Quiet()
             if progress is True:
-                from lgpc.cli.progress import ConsoleObserver
+                from lgpc.api.progress import ConsoleObserver
 
                 observer = showing.enter_context(ConsoleObserver())
             reporting = _Reporting(observer, refreshing)

@@ -1,4 +1,4 @@
-"""Where warnings go when no observer hears them."""
+"""Results go to standard output, and everything else here."""
 
 import sys
 

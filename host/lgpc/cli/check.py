@@ -24,7 +24,8 @@ def check(
     json: JsonOption = False,
 ) -> None:
     """Check a rig's link, channels, limits and timing. No valve moves without --pulse."""
-    from lgpc.cli.output import notice, print_json
+    from lgpc.api.notices import notice
+    from lgpc.cli.output import print_json
     from lgpc.rig.checking import check_rig
     from lgpc.rig.findings import as_json, as_lines
     from lgpc_protocol.link import Client

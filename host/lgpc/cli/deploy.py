@@ -21,7 +21,8 @@ def deploy(
     json: JsonOption = False,
 ) -> None:
     """Run a law on a rig until it is stopped."""
-    from lgpc.cli.output import notice, print_json, terms_text
+    from lgpc.api.notices import notice
+    from lgpc.cli.output import print_json, terms_text
     from lgpc.rig.deployment import deploy_law, law_to_deploy
     from lgpc.rig.timing import timing_figures, timing_problem, timing_text
     from lgpc.trials.rig import fitted_to_rig

@@ -42,8 +42,9 @@ def evaluate(
 ) -> None:
     """Score laws that you give."""
     from lgpc.api.experiment import Experiment
+    from lgpc.api.notices import notice
     from lgpc.api.scoring import scores_of
-    from lgpc.cli.output import notice, print_json, terms_text
+    from lgpc.cli.output import print_json, terms_text
     from lgpc.experiment.loading import read_laws
     from lgpc.report.law_plot import check_plot, plot_law, simulated_unforced
     from lgpc.trials.trace_file import check_writable, write_trace

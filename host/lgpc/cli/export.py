@@ -67,7 +67,7 @@ def export(
 
 
 def _law(run: "RunReader", number: int | None) -> "Program":
-    from lgpc.cli.output import notice
+    from lgpc.api.notices import notice
     from lgpc.learning.summary import summarise
     from lgpc_protocol.bytecode import decode
 

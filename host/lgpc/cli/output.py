@@ -1,6 +1,5 @@
-"""Results go to standard output, and everything else to standard error."""
+"""How commands print and save their results."""
 
-import sys
 from pathlib import Path
 
 import msgspec
@@ -11,10 +10,6 @@ from lgpc_protocol.errors import InputError
 def print_json(document: object) -> None:
     """Strict JSON: a number that is not finite becomes null."""
     print(msgspec.json.format(msgspec.json.encode(document)).decode())
-
-
-def notice(text: str) -> None:
-    print(text, file=sys.stderr, flush=True)
 
 
 def write_new_file(path: Path, content: bytes) -> None:
@@ -31,13 +26,6 @@ def write_new_file(path: Path, content: bytes) -> None:
         remedy = "Nothing is overwritten, so give another name." if taken else "Give another path."
         raise InputError(f"Cannot write {path}: {error.strerror}.", remedy) from None
     print(f"Wrote {path}")
-
-
-def duration(seconds: float) -> str:
-    if seconds < 100:
-        return f"{seconds:.0f} s"
-    hours, minutes = divmod(round(seconds / 60), 60)
-    return f"{hours} h {minutes} min" if hours else f"{minutes} min"
 
 
 def terms_text(names: list[str], terms: list[float] | tuple[float, ...]) -> str:

@@ -22,7 +22,8 @@ def report(
     json: JsonOption = False,
 ) -> None:
     """Write a run's page and figures, or compare runs."""
-    from lgpc.cli.output import notice, print_json
+    from lgpc.api.notices import notice
+    from lgpc.cli.output import print_json
 
     changes = changes_from(settings)
     if changes and (len(runs) > 1 or not all(key.startswith("report.") for key in changes)):

@@ -2,7 +2,8 @@
 
 from pathlib import Path
 
-from lgpc.cli.output import notice, print_json, terms_text
+from lgpc.api.notices import notice
+from lgpc.cli.output import print_json, terms_text
 from lgpc.learning.closing import CHECK_REFINEMENT
 from lgpc.learning.summary import Summary, as_json, summarise
 from lgpc.store.reader import RunReader

@@ -4,6 +4,8 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+from msgspec.structs import replace
+
 from lgpc.experiment.compiled import CompiledExperiment
 from lgpc.learning.campaign import Campaign
 from lgpc.store.records import Batch, Trial
@@ -11,7 +13,7 @@ from lgpc.trials.jobs import job_for
 from lgpc.trials.runner import Finished, Order, Runner
 from lgpc_protocol.bytecode import encode
 from lgpc_protocol.errors import RigError
-from lgpc_protocol.messages.trial import Recording
+from lgpc_protocol.messages.trial import Recording, Result
 
 _WINDOW_TICKS = 2048
 _CHECK_WINDOW_TICKS = 20_000
@@ -46,7 +48,8 @@ class Driver:
                 return
             batch, trials, results = under_way.popleft()
             for chunk in _baseline_first(results, trials):
-                campaign.record(batch, [(trials[position], result) for position, result in chunk])
+                measured = [(trials[position], result) for position, result in chunk]
+                campaign.record(batch, [_trimmed(batch, *pair) for pair in measured])
                 on_results()
 
     def _start(self, batch: Batch) -> _UnderWay:
@@ -84,6 +87,20 @@ class Driver:
             cost.lower_bound(baseline.terms) if baseline.count or not cost.needs_unforced else None
         )
         return None if total is None else encode(total)
+
+
+def _trimmed(batch: Batch, trial: Trial, result: Result) -> tuple[Trial, Result]:
+    """The report needs one long trace of the winner and one without forcing, and no more."""
+    trace = result.trace
+    if trace is None or not batch.closing:
+        return trial, result
+    if trial.purpose != "select" and trial is next(
+        other for other in batch.trials if other.purpose == trial.purpose
+    ):
+        return trial, result
+    kept = _WINDOW_TICKS * trace.signals * (4 if trace.single else 8)
+    short = replace(trace, values=trace.values[:kept]) if batch.traced else None
+    return trial, replace(result, trace=short)
 
 
 def _baseline_first(chunks: Iterator[Finished], trials: list[Trial]) -> Iterator[Finished]:

@@ -9,7 +9,7 @@ from lgpc.store.reader import RunReader
 from lgpc.store.records import Periodic
 from lgpc_protocol.errors import LgpcError
 
-_SAME_PROBLEM = ("plant", "trial", "actuators", "cost")
+SAME_PROBLEM = ("plant", "trial", "actuators", "cost")
 
 
 def periodic_of(scan: RunReader) -> Periodic | None:
@@ -41,5 +41,5 @@ def _parent(folder: Path) -> Path:
 def _same_problem(one: RunReader, other: RunReader) -> bool:
     return (one.info.rig is None) == (other.info.rig is None) and all(
         getattr(one.experiment.file, section) == getattr(other.experiment.file, section)
-        for section in _SAME_PROBLEM
+        for section in SAME_PROBLEM
     )

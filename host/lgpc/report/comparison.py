@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
+from lgpc.learning.periodic import SAME_PROBLEM
 from lgpc.report.facts import Facts
 from lgpc.report.figures import style
 from lgpc.report.figures.comparison import Bar, colours, cost_bars, progress_of
@@ -13,8 +14,6 @@ from lgpc.report.headline import trusted_cost
 from lgpc.report.page.content import Page, Section, Table, Written
 from lgpc.report.page.writer import write_page
 from lgpc.store.reader import RunReader
-
-_SAME_PROBLEM = ("plant", "trial", "actuators", "cost")
 
 
 def write_comparison(folders: Sequence[Path], out: Path | None = None) -> Written:
@@ -32,7 +31,7 @@ def write_comparison(folders: Sequence[Path], out: Path | None = None) -> Writte
     page = Page(f"{names}: {len(runs)} runs compared", ", ".join(map(str, folders)))
     differing = [
         f"[{section}]"
-        for section in _SAME_PROBLEM
+        for section in SAME_PROBLEM
         for first in [getattr(runs[0].experiment.file, section)]
         if any(getattr(facts.experiment.file, section) != first for facts in runs)
     ] + ["whether they ran on a rig"] * (len(on_rig) > 1)

@@ -6,10 +6,8 @@ import tempfile
 from contextlib import closing, suppress
 from pathlib import Path
 
-from lgpc.store.faults import NO_RIGHTS, NO_ROOM, code_of, damaged, explained
+from lgpc.store.faults import NO_RIGHTS, NO_ROOM, code_of, damaged
 from lgpc_protocol.errors import InputError
-
-__all__ = ["FILE_NAME", "PARTS", "RUN_VERSION", "connect", "create", "explained"]
 
 RUN_VERSION = 1
 FILE_NAME = "run.sqlite"

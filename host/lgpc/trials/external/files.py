@@ -14,7 +14,7 @@ import msgspec
 
 from lgpc.experiment import schema
 from lgpc.experiment.compiled import CompiledExperiment
-from lgpc.store.database import explained
+from lgpc.store.faults import explained
 from lgpc.trials.external.answers import TRIAL_FILES
 from lgpc.trials.runner import Notify
 from lgpc_protocol.errors import InputError

@@ -13,7 +13,8 @@ import msgspec
 
 from lgpc.experiment import schema
 from lgpc.experiment.compiled import CompiledExperiment
-from lgpc.store.database import explained
+from lgpc.store.faults import explained, printable
+from lgpc.store.folder import RUNS
 from lgpc.trials.external.answers import LAW_SOURCE, LAW_TEXT, SETTINGS
 from lgpc.trials.external.files import PlantFiles, function_of
 from lgpc.trials.external.tasks import CommandTask, ExternalTask, Function, PythonTask, Setup
@@ -24,7 +25,6 @@ from lgpc_protocol.errors import InputError
 from lgpc_protocol.messages.trial import Job, Recording
 
 TRIAL_FILE_VERSION = 1
-_RUNS = Path("runs")
 
 
 class ExternalPlant:
@@ -68,8 +68,7 @@ class ExternalPlant:
             text = f"{function.name}() of {function.file}"
         else:
             text = shlex.join(self._command)
-        # Someone else's run must not be able to hide a part with the terminal's control codes.
-        return "".join(it if it.isprintable() else ascii(it)[1:-1] for it in text)
+        return printable(text)
 
     def _function(self, plant: schema.PythonPlant) -> Function:
         file, name = function_of(plant)
@@ -108,9 +107,9 @@ class ExternalPlant:
     def _run_folder(self) -> Path:
         """Outside a run too, a solver's output is worth keeping."""
         if self._run is None:
-            with explained(_RUNS):
-                _RUNS.mkdir(exist_ok=True)
-                self._run = Path(tempfile.mkdtemp(prefix=f"{self._name}-eval-", dir=_RUNS))
+            with explained(RUNS):
+                RUNS.mkdir(exist_ok=True)
+                self._run = Path(tempfile.mkdtemp(prefix=f"{self._name}-eval-", dir=RUNS))
             self._notify(f"Trial folders: {self._run / 'trials'}")
         return self._run
 

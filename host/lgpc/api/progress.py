@@ -11,7 +11,6 @@ from rich.live import Live
 from rich.progress_bar import ProgressBar
 from rich.text import Text
 
-from lgpc.cli.output import duration
 from lgpc.learning.session import Observer, Progress
 
 _SECONDS_BETWEEN_LINES = 5.0
@@ -42,7 +41,7 @@ class ConsoleObserver(Observer):
         self._start = self._shown = time.monotonic()
         self.notice(f"Run folder: {folder}")
         if rig_seconds is not None:
-            self.notice(f"This will take about {duration(rig_seconds)} on the rig.")
+            self.notice(f"This will take about {_duration(rig_seconds)} on the rig.")
         if sys.stderr.isatty():
             self._live.start()
             self._show(progress)
@@ -60,7 +59,7 @@ class ConsoleObserver(Observer):
         status = f"{progress.trials:,} of {progress.budget:,} trials"
         if done := progress.trials - self._trials_at_start:
             left = max(0, progress.budget - progress.trials) / done
-            status += f", {duration(left * (time.monotonic() - self._start))} left"
+            status += f", {_duration(left * (time.monotonic() - self._start))} left"
         law = ""
         if progress.best_cost is not None:
             status += f", best J {progress.best_cost:.5g}"
@@ -71,3 +70,10 @@ class ConsoleObserver(Observer):
             self._live.update(Group(bar, Text(), Text(status), line), refresh=True)
         else:
             self.notice(f"{status}, {law}" if law else status)
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{seconds:.0f} s"
+    hours, minutes = divmod(round(seconds / 60), 60)
+    return f"{hours} h {minutes} min" if hours else f"{minutes} min"
