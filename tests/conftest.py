@@ -1,9 +1,12 @@
 import os
+import signal
 
 from hypothesis import HealthCheck, settings
 
 # A secret in the developer's shell would make every test client expect one.
 os.environ.pop("LGPC_SECRET", None)
+# A shell starts background jobs with Ctrl-C ignored, and the commands under test inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 common = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
 settings.register_profile("quick", max_examples=60, derandomize=True, **common)

@@ -7,9 +7,13 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from statistics import median
 
+from lgpc.experiment.compiled import CompiledExperiment
+from lgpc.experiment.loading import read_laws
+from tests.benchmarks import speed
 from tests.support.commands import LGPC
 
 # Runs the command in a process that can then tell its own time from the simulator's.
@@ -65,6 +69,22 @@ def cores(folder):
     print(f"Its report: {report:.1f} s, {report / two.seconds:.2f} of the run, {megabytes:.1f} MB")
 
 
+def ceiling(_):
+    """What a second core is worth on this machine, for simulations that share nothing."""
+    experiment = CompiledExperiment.load("oscillators", {"trial.duration": "200*pi"})
+    programs = [experiment.parse_law(*law) for law in read_laws(speed.LAWS)]
+
+    def seconds(copies):
+        with ThreadPoolExecutor(copies) as pool:
+            began = time.perf_counter()
+            list(pool.map(lambda _: speed.simulated(experiment, programs, None), range(copies)))
+            return time.perf_counter() - began
+
+    gains = sorted(2 * seconds(1) / seconds(2) for _ in range(9))
+    print(f"Two independent simulators against one: {median(gains):.2f} times the work", end=" ")
+    print(f"({gains[0]:.2f} to {gains[-1]:.2f})")
+
+
 def length(folder):
     """With short trials, so that any growth of the host's work stands out."""
     small, large = (
@@ -88,7 +108,7 @@ def start(_):
 
 
 def main():
-    parts = {part.__name__: part for part in (start, cores, length)}
+    parts = {part.__name__: part for part in (start, cores, ceiling, length)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
     sys.stdout.reconfigure(line_buffering=True)

@@ -42,21 +42,25 @@ class Simulator:
     def run(self, request: Run, cancelled: Event | None = None) -> list[Result]:
         _check_trace_size(request)
         self._under_way.add(get_ident())
+        # Requests that run side by side share the threads, so that their tiles stay wide.
+        threads = -(-self._threads // len(self._under_way))
         try:
-            return self._results(request, cancelled or Event())
+            return self._results(request, threads, cancelled or Event())
         finally:
             self._under_way.remove(get_ident())
 
-    def _results(self, request: Run, cancelled: Event) -> list[Result]:
+    def _results(self, request: Run, threads: int, cancelled: Event) -> list[Result]:
         settings, everything = request.settings, range(len(request.jobs))
         results: dict[int, Result] = {}
         if request.total is not None and request.recording is None:
-            results = self._screen(request, request.total, cancelled)
+            results = self._screen(request, request.total, threads, cancelled)
         unfinished = [index for index in everything if index not in results]
-        results |= self._simulate(request, unfinished, settings.ticks, cancelled)
+        results |= self._simulate(request, unfinished, settings.ticks, threads, cancelled)
         return [results[index] for index in everything]
 
-    def _screen(self, request: Run, total: bytes, cancelled: Event) -> dict[int, Result]:
+    def _screen(
+        self, request: Run, total: bytes, threads: int, cancelled: Event
+    ) -> dict[int, Result]:
         """The results of the trials that are lost after their first ticks.
 
         The others start again in full tiles, which costs less than idle lanes would.
@@ -67,7 +71,7 @@ class Simulator:
             raise BytecodeError("the total cost uses a filter or delay")
         end = settings.ticks - settings.scored + round(settings.scored * _SCREENED_SHARE)
         limited = {i: job.limit for i, job in enumerate(request.jobs) if job.limit is not None}
-        early = self._simulate(request, list(limited), end, cancelled)
+        early = self._simulate(request, list(limited), end, threads, cancelled)
         return {
             index: Result("cut", result.terms) if result.status == "ok" else result
             for index, result in early.items()
@@ -75,7 +79,7 @@ class Simulator:
         }
 
     def _simulate(
-        self, request: Run, indices: Sequence[int], end: int, cancelled: Event
+        self, request: Run, indices: Sequence[int], end: int, threads: int, cancelled: Event
     ) -> dict[int, Result]:
         def simulate_tile(tile_indices: list[int]) -> list[Result]:
             jobs = [request.jobs[index] for index in tile_indices]
@@ -84,8 +88,6 @@ class Simulator:
         # Laws of one length share a tile, so that short ones do not wait for long ones. The
         # longest go first, so that the threads finish together.
         longest_first = sorted(indices, key=lambda index: -len(request.jobs[index].law))
-        # Requests that run side by side share the threads, so that their tiles stay wide.
-        threads = -(-self._threads // len(self._under_way))
         tiles = _split(longest_first, threads, min(TILE_LANES, lanes_within_memory(request)))
         return {
             index: result

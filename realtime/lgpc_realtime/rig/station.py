@@ -102,7 +102,10 @@ class Station:
             return self._rig.loop.spin
         # Where sleeping is coarser than a tick, only spinning keeps time.
         period = 1 / self.io.rate
-        return USUAL_SPIN if period < USUAL_SPIN else min(USUAL_SPIN, _MOST_SPIN * period)
+        if period < USUAL_SPIN:
+            return USUAL_SPIN
+        # Twice the usual oversleep, which about one wake in a hundred exceeds.
+        return min(2 * USUAL_SPIN, _MOST_SPIN * period)
 
     def _run(self, started: Future[dict[str, str]], never_sleeps: bool) -> None:
         options = self._rig.loop
