@@ -115,6 +115,7 @@ def main():
         }
         for (problem, search), runs in rows.items():
             name, mode, budget = PROBLEMS[problem]
+            budget = settings.get("search.budget", budget)
             result = verdict(problem, list(runs))
             print(f"| {name}, {mode} | {budget:,} | {search} | {result} |", flush=True)
 

@@ -1,0 +1,75 @@
+"""The manual's commands run, and its links lead somewhere."""
+
+import re
+import shlex
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+import typer
+
+from lgpc.cli import app
+from lgpc.experiment import schema
+from tests.support.commands import lgpc
+from tests.support.rig_server import RigServer
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+DOCUMENTED_URL = "tcp://127.0.0.1:7170"
+SHORT_TUNNEL = ["--set=trial.duration=0.2", "--set=trial.settle=0.1", "--set=trial.lead_in=0.1"]
+
+
+def commands_in(page):
+    blocks = re.findall(r"```sh\n(.*?)```", page.read_text(), re.DOTALL)
+    lines = [shlex.split(line, comments=True) for block in blocks for line in block.splitlines()]
+    return [line for line in lines if line and line[0] in ("lgpc", "lgpc-rt")]
+
+
+def shortened(command):
+    """The same command, with less work to do."""
+    arguments = [
+        {"2m": "3s", "5s": "0.5s", "2000": "200", "3000": "300"}.get(a, a) for a in command
+    ]
+    if command[:2] == ["learn", "ahmed"]:
+        arguments += SHORT_TUNNEL + ([] if "--rig" in command else ["--budget=30"])
+    return arguments
+
+
+def test_the_tutorial_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    url, printed = None, ""
+    with ExitStack() as stack:
+        for program, *arguments in commands_in(ROOT / "docs/tutorial.md"):
+            if program == "lgpc-rt":
+                url = stack.enter_context(RigServer(tmp_path / arguments[1])).url
+            else:
+                arguments = [url if it == DOCUMENTED_URL else it for it in shortened(arguments)]
+                printed += lgpc(*arguments).stdout
+    assert "the best of the scan" in printed
+    assert "fresh repeat" in printed
+    for name in ("cosine.png", "cosine.csv", "law.c", "trials.csv"):
+        assert Path(name).stat().st_size > 100
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_command_of_a_page_parses(page):
+    group = typer.main.get_command(app)
+    for program, name, *arguments in commands_in(page):
+        if program == "lgpc":
+            assert group.commands[name].make_context(name, arguments).params
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            slugs = [re.sub(r"[^\w -]", "", it).lower().replace(" ", "-") for it in headings]
+            assert anchor in slugs, f"{file}#{anchor}"
+
+
+def test_the_search_page_names_every_key():
+    page = (ROOT / "docs/search.md").read_text()
+    assert [key for key in schema.SearchSection.__struct_fields__ if f"`{key}`" not in page] == []
