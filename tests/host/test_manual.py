@@ -20,7 +20,7 @@ SHORT_TUNNEL = ["--set=trial.duration=0.2", "--set=trial.settle=0.1", "--set=tri
 
 
 def commands_in(page):
-    blocks = re.findall(r"```sh\n(.*?)```", page.read_text(), re.DOTALL)
+    blocks = re.findall(r"```sh\n(.*?)```", page.read_text("utf-8").replace("\\\n", ""), re.DOTALL)
     lines = [shlex.split(line, comments=True) for block in blocks for line in block.splitlines()]
     return [line for line in lines if line and line[0] in ("lgpc", "lgpc-rt")]
 
@@ -61,15 +61,15 @@ def test_every_command_of_a_page_parses(page):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         target = page.parent / file if file else page
         assert target.exists(), file
         if anchor:
-            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
             slugs = [re.sub(r"[^\w -]", "", it).lower().replace(" ", "-") for it in headings]
             assert anchor in slugs, f"{file}#{anchor}"
 
 
 def test_the_search_page_names_every_key():
-    page = (ROOT / "docs/search.md").read_text()
+    page = (ROOT / "docs/search.md").read_text("utf-8")
     assert [key for key in schema.SearchSection.__struct_fields__ if f"`{key}`" not in page] == []
