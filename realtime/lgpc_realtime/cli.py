@@ -1,7 +1,6 @@
 """The `lgpc-rt` command."""
 
 import argparse
-import os
 import queue
 import signal
 import sys
@@ -23,8 +22,6 @@ _INTERRUPTED = 130
 def main(arguments: Sequence[str] | None = None) -> int:
     options = _parser().parse_args(arguments)
     try:
-        if options.command == "simulate":
-            return _simulate(options.threads)
         return _serve(options.rig, options.listen, options.secret_file)
     except LgpcError as error:
         print(error, file=sys.stderr)
@@ -55,8 +52,6 @@ def _parser() -> argparse.ArgumentParser:
         metavar="FILE",
         help=f"a file that holds the shared secret (default: the variable {SECRET_VARIABLE})",
     )
-    # A host starts this one for itself. With no `help`, it is not listed.
-    commands.add_parser("simulate").add_argument("--threads", type=int, required=True)
     return parser
 
 
@@ -112,21 +107,6 @@ def _facts(rig: RigInfo) -> list[str]:
 def _log(line: str) -> None:
     with suppress(OSError):  # nobody is reading any more
         print(line, file=sys.stderr, flush=True)
-
-
-def _simulate(threads: int) -> int:
-    """Serve the batch simulator to the parent process, which sends the secret on standard input."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    from lgpc_realtime.batch.backend import BatchBackend
-
-    if secret := sys.stdin.buffer.readline().strip():
-        server = Server(BatchBackend(threads), "tcp://127.0.0.1:0", secret)
-        with suppress(OSError):
-            print(f"listening on {server.url}", flush=True)
-            # The pipe closes however the parent ends.
-            sys.stdin.buffer.read()
-    # There is nothing to save, and no trial is worth waiting for.
-    os._exit(0)
 
 
 if __name__ == "__main__":

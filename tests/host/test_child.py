@@ -50,7 +50,7 @@ def children(monkeypatch):
 
 
 def test_it_simulates_refuses_and_cancels_and_then_is_gone(children, tmp_path, monkeypatch):
-    for module in ("queue", "argparse", "lgpc_realtime"):
+    for module in ("queue", "signal", "lgpc_realtime"):
         (tmp_path / f"{module}.py").write_text("raise SystemExit('the user has such a file')")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("LGPC_SECRET", "meant for the rig")
@@ -123,6 +123,6 @@ def test_it_outlives_ctrl_c_but_never_its_host(number, last_words, pytestconfig)
 
 
 def test_the_child_starts_without_numpy_or_pyserial():
-    imports = "import sys, lgpc_realtime.cli, lgpc_realtime.batch.backend; print(*sys.modules)"
+    imports = "import sys, lgpc_realtime.simulator_child; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", imports], text=True).split()
     assert {"numpy", "serial", "lgpc_realtime.rig"}.isdisjoint(modules)

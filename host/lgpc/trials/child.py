@@ -3,11 +3,11 @@
 import os
 import queue
 import subprocess
-import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 
+from lgpc.trials.child_process import Child, simulator_process
 from lgpc_protocol.errors import LinkError
 from lgpc_protocol.link import Client
 from lgpc_protocol.link.connection import Connection
@@ -19,41 +19,21 @@ _ANNOUNCEMENT = b"listening on "
 
 
 @contextmanager
-def local_simulator(threads: int) -> Iterator[Client]:
-    """Start the simulator and connect to it. It ends with the block, or with this process."""
+def local_simulator(threads: int, started: Child | None = None) -> Iterator[Client]:
+    """Connect to the simulator. Unless it is `started` already, it lives as long as the block."""
     secret = os.urandom(32).hex().encode()
-    # -P keeps a user's own queue.py or random.py in the working directory from being imported.
-    command = [sys.executable, "-P", "-m", "lgpc_realtime.cli", "simulate", f"--threads={threads}"]
-    try:
-        child = subprocess.Popen(
-            command,
-            bufsize=0,
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            # The terminal's Ctrl-C is for the host, which then stops the child in good order.
-            start_new_session=True,
-            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-        )
-    except OSError as error:
-        raise LinkError(
-            f"Cannot start the simulator with {sys.executable}: {error.strerror}.",
-            "Check that this Python still exists, and that the machine has memory to spare.",
-        ) from None
-    with child:
-        try:
-            assert child.stdin is not None
-            with suppress(OSError):  # if it has died already, the next step says so
-                child.stdin.write(secret + b"\n")
-            with _ChildClient(child, _announced_url(child), secret) as client:
-                yield client
-        finally:
-            child.kill()
+    with nullcontext(started) if started else simulator_process() as child:
+        assert child.stdin is not None
+        with suppress(OSError):  # if it has died already, the next step says so
+            child.stdin.write(b"%s %d\n" % (secret, threads))
+        with _ChildClient(child, _announced_url(child), secret) as client:
+            yield client
 
 
 class _ChildClient(Client):
     """A dead child never comes back, so this does not wait for one."""
 
-    def __init__(self, child: subprocess.Popen[bytes], url: str, secret: bytes) -> None:
+    def __init__(self, child: Child, url: str, secret: bytes) -> None:
         self._child = child
         super().__init__(url, secret=secret)
 
@@ -65,7 +45,7 @@ class _ChildClient(Client):
             raise
 
 
-def _announced_url(child: subprocess.Popen[bytes]) -> str:
+def _announced_url(child: Child) -> str:
     urls: queue.SimpleQueue[str] = queue.SimpleQueue()
 
     def read() -> None:
@@ -86,7 +66,7 @@ def _announced_url(child: subprocess.Popen[bytes]) -> str:
     )
 
 
-def _raise_if_dead(child: subprocess.Popen[bytes]) -> None:
+def _raise_if_dead(child: Child) -> None:
     try:
         status = child.wait(_EXIT_SECONDS)
     except subprocess.TimeoutExpired:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, cast
 from lgpc.experiment import schema
 from lgpc.experiment.compiled import CompiledExperiment
 from lgpc.trials.child import local_simulator
+from lgpc.trials.child_process import Child
 from lgpc.trials.rig import RigRunner, fitted_to_rig
 from lgpc.trials.runner import Notify, Runner
 from lgpc.trials.simulated import SimulatorRunner, split_order
@@ -29,6 +30,8 @@ class Venue(NamedTuple):
     rig: str | None = None
     jobs: int | None = None
     cluster: str | None = None
+    simulator: Child | None = None
+    """A process that was started ahead, in case this machine is to simulate."""
 
 
 class Connected(NamedTuple):
@@ -76,7 +79,7 @@ def connect(
             batches = PooledRunner(pool, lambda order: split_order(order, _LAWS_IN_A_TASK))
             yield Connected(AveragedStarts(batches), experiment)
     else:
-        with local_simulator(venue.jobs or available_cores()) as client:
+        with local_simulator(venue.jobs or available_cores(), venue.simulator) as client:
             yield Connected(AveragedStarts(SimulatorRunner(client)), experiment)
 
 

@@ -2,6 +2,8 @@
 
 import math
 import os
+import subprocess
+import sys
 
 import pytest
 
@@ -79,4 +81,13 @@ def test_quick_commands_import_no_heavy_library(arguments):
     log = lgpc(*arguments, env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}).stderr
     imported = {line.rpartition("|")[2].strip() for line in log.splitlines()}
     assert "lgpc_protocol.errors" in imported
-    assert not imported & {"numpy", "scipy", "matplotlib", "sympy", "distributed"}
+    assert not imported & {"numpy", "scipy", "matplotlib", "sympy", "distributed", "sqlite3"}
+    assert not imported & {"pydantic", "rich", "argparse", "importlib.metadata", "serial"}
+    assert ("msgspec" in imported) == (arguments != ["--help"])
+
+
+def test_eval_starts_the_simulator_before_it_loads_itself():
+    watch = "lambda event, _: event == 'subprocess.Popen' and print('msgspec' in sys.modules)"
+    code = f"import sys; sys.addaudithook({watch}); from lgpc.cli import main; main()"
+    command = [sys.executable, "-c", code, "eval", "oscillators", "--law", "-a4"]
+    assert subprocess.check_output(command, text=True).splitlines()[:2] == ["False", "-a4"]

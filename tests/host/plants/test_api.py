@@ -1,7 +1,5 @@
 """The public functions, as a notebook uses them."""
 
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -18,15 +16,6 @@ def test_every_public_name_is_there_and_documented():
     assert all(getattr(lgpc, name).__doc__ for name in lgpc.__all__)
     assert set(lgpc.__all__) <= set(dir(lgpc))
     assert not hasattr(lgpc, "Campaign")
-
-
-@pytest.mark.parametrize("arguments", [["--help"], ["eval", "mean-field", "--law", "a1"]])
-def test_the_command_starts_without_heavy_libraries(arguments):
-    command = [sys.executable, "-X", "importtime", "-m", "lgpc", *arguments]
-    lines = subprocess.run(command, capture_output=True, text=True, check=True).stderr.splitlines()
-    imported = {line.rpartition("|")[2].strip() for line in lines}
-    assert "typer" in imported
-    assert not imported & {"numpy", "scipy", "matplotlib", "distributed", "sympy"}
 
 
 def test_an_experiment_is_built_changed_and_described():
