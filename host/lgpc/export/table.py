@@ -4,6 +4,7 @@ import csv
 import io
 from datetime import UTC, datetime
 
+from lgpc.store.faults import printable
 from lgpc.store.reader import RunReader
 from lgpc.store.records import Trial
 
@@ -49,8 +50,8 @@ def _row(run: RunReader, trial: Trial) -> list[object]:
 
 
 def _inert(text: str) -> str:
-    """Text that no spreadsheet runs, also if it splits rows at semicolons or tabs."""
-    parts = " ".join(text.split()).split(";")
+    """Text that no terminal or spreadsheet runs, also if it splits rows at semicolons or tabs."""
+    parts = printable(" ".join(text.split())).split(";")
     return ";".join(
         "'" + part if part.lstrip(' "').startswith(("=", "+", "-", "@")) else part for part in parts
     )

@@ -10,9 +10,11 @@ from lgpc.learning.ledger import Ledger
 from lgpc.learning.plan import TRIALS_BETWEEN_BASELINES, problem_of, search_for
 from lgpc.learning.stopping import StopRules
 from lgpc.search.scan import ScanSearch
+from lgpc.store.faults import damaged
 from lgpc.store.records import UNTESTED, Batch, Outcome, Trial, Winner
 from lgpc.store.writer import RunWriter
 from lgpc.trials.evaluation import unforced_failure
+from lgpc_protocol.bytecode import BytecodeError
 from lgpc_protocol.errors import LgpcError
 from lgpc_protocol.messages.trial import Result
 
@@ -37,7 +39,10 @@ class Campaign:
         self._closing: Closing | None = None
         self._failures: list[Trial] | None = []
         self._trace_bytes = store.trace_bytes()
-        self._replay()
+        try:
+            self._replay()
+        except BytecodeError as error:
+            raise damaged(store.folder, error.cause) from None
         self._started = time.monotonic() - store.info.elapsed
 
     @property
@@ -92,7 +97,7 @@ class Campaign:
             self.ledger.score(batch, trial, result)
         self.store.info.elapsed = time.monotonic() - self._started
         self.store.save_results([trial for trial, _ in results])
-        self._trace_bytes += sum(len(it.trace.values) for _, it in results if it.trace)
+        self._trace_bytes += sum(len(it.trace.values) for it, _ in results if it.trace)
         self._settle()
         self._give_up_if_all_fail([trial for trial, _ in results])
 
@@ -205,7 +210,10 @@ class Campaign:
 
     def _replay(self) -> None:
         info = self.store.info
+        parents: deque[Trial] = deque(maxlen=2 * self.store.experiment.file.search.population)
         for batch in self._stored_batches():
+            if not batch.closing:
+                parents += batch.trials
             if batch.closing and self._closing is None:
                 for trial in batch.waiting:  # its closing was given up, so it is never run
                     trial.status = UNTESTED
@@ -213,6 +221,8 @@ class Campaign:
             self.ledger.count(batch, [trial for trial in batch.trials if trial.status is not None])
             self._expect(batch)
             self._settle()
+        for trial in (*parents, *self.search.contenders()):  # all that may yet be bred from
+            self.store.audit.examine(trial)
         if info.closing_from is not None and self._closing is None:
             self._closing = close(self.problem, self.search, info.closing_allowance)
 

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from lgpc.learning.baseline import Baseline
 from lgpc.search.interface import Problem
 from lgpc.store.records import UNTESTED, Batch, Trial
+from lgpc.store.rows import fits
 from lgpc.trials.evaluation import totalled
 from lgpc_protocol.bytecode import instruction_count
 from lgpc_protocol.messages.trial import Result
@@ -16,6 +17,7 @@ class Ledger:
     def __init__(self, problem: Problem) -> None:
         self._cost = problem.experiment.cost
         self._population = problem.experiment.file.search.population
+        self._signal_count = len(problem.experiment.signals.all)
         self.baselines: dict[int, Baseline] = defaultdict(
             lambda: Baseline(len(self._cost.names), drifts=problem.real_time)
         )
@@ -62,7 +64,9 @@ class Ledger:
         )
         trial.status, trial.detail, trial.timing = result.status, result.detail, result.timing
         trial.cost, trial.bound = (cost, None) if result.status == "ok" else (None, cost)
-        trial.terms, trial.trace = tuple(result.terms), result.trace
+        trial.terms, trace = tuple(result.terms), result.trace
+        # A faulty rig's trace would make the run unreadable, and the cost stands without it.
+        trial.trace = trace if trace and fits(trace, self._signal_count) else None
         trial.measured_at = time.time()
         self.count(batch, [trial])
 

@@ -18,9 +18,10 @@ _BUSY_SECONDS = 30
 
 # docs/run-format.md describes each column. Any change here needs a new RUN_VERSION.
 _SCHEMA = (
-    "CREATE TABLE run (info TEXT NOT NULL)",
+    "CREATE TABLE run (info TEXT NOT NULL, checksum INTEGER NOT NULL)",
     "CREATE TABLE batches (number INTEGER PRIMARY KEY, closing INTEGER NOT NULL, "
-    "refinement INTEGER NOT NULL, probed INTEGER NOT NULL, traced INTEGER NOT NULL)",
+    "refinement INTEGER NOT NULL, probed INTEGER NOT NULL, traced INTEGER NOT NULL, "
+    "checksum INTEGER NOT NULL)",
     "CREATE TABLE trials (number INTEGER PRIMARY KEY, batch INTEGER NOT NULL, "
     "generation INTEGER NOT NULL, purpose TEXT NOT NULL, origin TEXT NOT NULL, "
     "parents TEXT NOT NULL, size INTEGER NOT NULL, status TEXT, cost REAL, bound REAL, "
@@ -29,11 +30,11 @@ _SCHEMA = (
     "CREATE INDEX waiting ON trials (number) WHERE status IS NULL",
     "CREATE TABLE traces (trial INTEGER PRIMARY KEY, first INTEGER NOT NULL, "
     "every INTEGER NOT NULL, signals INTEGER NOT NULL, single INTEGER NOT NULL, "
-    "samples BLOB NOT NULL)",
+    "samples BLOB NOT NULL, checksum INTEGER NOT NULL)",
 )
 
 
-def create(folder: Path, info: str) -> None:
+def create(folder: Path, info: tuple[object, ...]) -> None:
     """Built under another name, so that a run is either whole or absent."""
     draft = folder / f"{FILE_NAME}.new"
     draft.unlink(missing_ok=True)
@@ -46,7 +47,7 @@ def create(folder: Path, info: str) -> None:
             db.execute(f"PRAGMA user_version = {RUN_VERSION}")
             for statement in _SCHEMA:
                 db.execute(statement)
-            db.execute("INSERT INTO run VALUES (?)", (info,))
+            db.execute("INSERT INTO run VALUES (?, ?)", info)
         draft.replace(folder / FILE_NAME)
     finally:
         draft.unlink(missing_ok=True)
@@ -116,3 +117,10 @@ def _check_format(db: sqlite3.Connection, folder: Path) -> None:
     schema = dict(db.execute("SELECT sql, type FROM sqlite_master"))
     if version < 1 or "trigger" in schema.values() or not schema.keys() >= set(_SCHEMA):
         raise damaged(folder, "its tables are not those that lgpc made")
+    # To satisfy one, SQLite would delete the older of two trials without a word.
+    unique = (
+        "SELECT name FROM sqlite_master WHERE sql LIKE 'CREATE UNIQUE INDEX%' "
+        "AND lower(tbl_name) IN ('run', 'batches', 'trials', 'traces')"
+    )
+    for (name,) in db.execute(unique).fetchall():
+        raise damaged(folder, f"the unique index {name} was added to it, and must be dropped")

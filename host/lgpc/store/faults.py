@@ -28,6 +28,8 @@ def damaged(folder: Path, cause: object) -> LgpcError:
 
 def printable(text: str) -> str:
     """Someone else's run must not be able to hide anything with the terminal's control codes."""
+    if text.isprintable():
+        return text
     return "".join(it if it.isprintable() else ascii(it)[1:-1] for it in text)
 
 

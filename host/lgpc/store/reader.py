@@ -1,28 +1,38 @@
 """Reads a run folder, also while it is being written. Nothing in it is ever executed."""
 
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
-from itertools import groupby
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Any, Self, TypeVar
 from weakref import WeakSet
 
 import msgspec
 
 from lgpc.experiment.compiled import CompiledExperiment
+from lgpc.store.audit import Audit
 from lgpc.store.database import connect
 from lgpc.store.faults import damaged, explained, printable
-from lgpc.store.records import UNTESTED, Batch, RunInfo, Trial
-from lgpc.store.rows import COLUMNS, Fate, trace_from, trial_from
-from lgpc_protocol.bytecode import BytecodeError, decode
+from lgpc.store.records import UNTESTED, RunInfo, Trial
+from lgpc.store.rows import (
+    TRIAL_COLUMNS,
+    Fate,
+    Row,
+    batch_from,
+    info_from,
+    trace_from,
+    trial_from,
+    unsealed,
+)
+from lgpc_protocol.bytecode import decode
 from lgpc_protocol.errors import InputError, LgpcError
 from lgpc_protocol.messages.trial import Trace
 
 # Trials at another sample rate are not comparable with the rest.
 _COMPARABLE = "status = 'ok' AND purpose IN ('search', 'select')"
-_HEADERS = list[tuple[int, bool, Annotated[int, msgspec.Meta(ge=1)], bool, bool]]
+_COLUMNS, _NUMBER = ", ".join(TRIAL_COLUMNS), TRIAL_COLUMNS.index("number")
 _LARGEST_INTEGER = 2**63 - 1
+_Record = TypeVar("_Record")
 
 
 class RunReader:
@@ -31,6 +41,7 @@ class RunReader:
     def __init__(self, folder: Path, *, writable: bool = False) -> None:
         self.folder = folder
         self._cursors: WeakSet[sqlite3.Cursor] = WeakSet()
+        self._all_rows_checked = False
         with explained(folder):
             self._db = connect(folder, writable=writable)
             try:
@@ -69,12 +80,16 @@ class RunReader:
             raise damaged(self.folder, "the winner's terms are not the experiment's")
         return experiment
 
+    @cached_property
+    def audit(self) -> Audit:
+        return Audit(self.folder, self.experiment, self.info.kind)
+
     @property
     def is_noisy(self) -> bool:
         return self.info.rig is not None or self.experiment.is_noisy
 
     def law_text(self, trial: Trial, digits: int | None = None) -> str:
-        self._check_law(trial)
+        self.audit.examine(trial)
         return self.experiment.format_law(decode(trial.law), digits)
 
     def trial_count(self) -> int:
@@ -89,10 +104,12 @@ class RunReader:
 
     def check_whole(self) -> None:
         """Read every page. No trial should be spent on a run that cannot keep it."""
-        if (finding := self._one("PRAGMA main.quick_check(1)")) != "ok":
+        if (finding := self._one("PRAGMA main.integrity_check(1)")) != "ok":
             raise damaged(self.folder, str(finding).splitlines()[-1])
         if missing := self.missing_count():
             raise damaged(self.folder, f"{missing:,} of its trials are missing")
+        for row in self._rows("SELECT * FROM main.traces"):
+            self._trace_from(row)
 
     def status_counts(self) -> dict[str, int]:
         query = "SELECT status, count(*) FROM trials WHERE status IS NOT NULL GROUP BY status"
@@ -103,16 +120,18 @@ class RunReader:
     def trial(self, number: int) -> Trial | None:
         if 0 < number <= _LARGEST_INTEGER:
             for trial in self._trials("WHERE number = ?", number):
-                self._check_law(trial)
+                self.audit.examine(trial)
                 return trial
         return None
 
     def trials(self) -> Iterator[Trial]:
         """Every law whose fate is known, in order."""
-        return self._trials("WHERE status IS NOT NULL ORDER BY number")
+        self._check_rows("WHERE status IS NULL")  # a result may have lost its status
+        return (trial for trial in self._trials("ORDER BY number") if trial.status is not None)
 
     def best_trials(self, count: int) -> list[Trial]:
         """The best single measurements of different laws."""
+        self._check_all_rows()
         best: dict[bytes, Trial] = {}
         # With a limit, SQLite sorts only the leaders. Most of them may be copies of one law.
         page, seen = 64 * count, 0
@@ -129,6 +148,7 @@ class RunReader:
 
     def front(self) -> list[Trial]:
         """The laws that beat every smaller one, smallest first."""
+        self._check_all_rows()
         front: list[Trial] = []
         query = f"SELECT number, min(cost) FROM trials WHERE {_COMPARABLE} GROUP BY size"
         for number, _ in list(self._rows(f"{query} ORDER BY size")):
@@ -136,27 +156,17 @@ class RunReader:
                 front.append(trial)
         return front
 
-    def batches(self) -> Iterator[Batch]:
-        """Every batch, with the signals that a search saw. A writer gets waiting trials too."""
-        query = "SELECT number, closing, refinement, probed, traced FROM batches ORDER BY number"
-        with explained(self.folder):
-            headers = iter(msgspec.convert(list(self._rows(query)), _HEADERS, strict=False))
-        for number, trials in groupby(self._trials("ORDER BY number"), lambda trial: trial.batch):
-            batch = Batch(list(trials), *next(headers, ()))
-            if batch.number != number:
-                raise damaged(self.folder, f"batch {number} is missing or out of place")
-            # Verifying every law would double the time of a resume. Their checksums stand in.
-            for trial in batch.trials if batch.probed or batch.closing else batch.waiting:
-                self._check_law(trial)
-            for trial in batch.trials if batch.probed else ():
-                trial.trace = self.trace(trial.number)
-            yield batch
+    def refinement(self, trial: Trial) -> int:
+        """The sample rate of the trial and its trace, over the experiment's."""
+        row = next(self._rows("SELECT * FROM batches WHERE number = ?", trial.batch), None)
+        if row is None:
+            raise damaged(self.folder, f"batch {trial.batch} is missing")
+        return self._read(f"batch {trial.batch}", batch_from, row, []).refinement
 
     def trace(self, trial: int) -> Trace | None:
-        query = "SELECT first, every, signals, samples, single FROM traces WHERE trial = ?"
+        query = "SELECT * FROM traces WHERE trial = ?"
         for row in self._rows(query, trial) if 0 < trial <= _LARGEST_INTEGER else ():
-            with explained(self.folder):
-                return trace_from(row)
+            return self._trace_from(row)
         return None
 
     def traced_trials(self) -> list[int]:
@@ -171,15 +181,17 @@ class RunReader:
             self._cursors.pop().close()
 
     def _stored_info(self) -> RunInfo:
-        rows = list(self._rows("SELECT CAST(info AS BLOB) FROM run LIMIT 2"))
+        rows = list(self._rows("SELECT * FROM run LIMIT 2"))
         if len(rows) != 1:
             raise damaged(self.folder, "its settings are missing")
-        return msgspec.json.decode(rows[0][0] or b"", type=RunInfo)
+        return self._read("the record of its settings", info_from, rows[0])
 
     def _hide_what_comes_later(self) -> None:
         """A stored result never changes, so views can stand in for a lock that delays a writer."""
         self._db.execute("CREATE TEMP TABLE later (number INTEGER PRIMARY KEY)")
-        self._db.execute("INSERT INTO later SELECT number FROM trials WHERE status IS NULL")
+        # The second test reads the row itself, so that a damaged index cannot hide a result.
+        waiting = "SELECT number FROM trials WHERE status IS NULL AND typeof(status) = 'null'"
+        self._db.execute(f"INSERT INTO later {waiting}")
         last = self._one("SELECT coalesce(max(number), 0) FROM trials")
         for table, key in (("trials", "number"), ("traces", "trial")):
             self._db.execute(
@@ -187,24 +199,38 @@ class RunReader:
                 f"WHERE {key} <= {last:d} AND {key} NOT IN temp.later"
             )
 
-    def _check_law(self, trial: Trial) -> None:
-        signals = self.experiment.signals
-        try:
-            law = decode(trial.law)
-        except BytecodeError as error:
-            raise damaged(self.folder, f"trial {trial.number}: {error.cause}") from None
-        if (law.inputs, len(law.outputs)) != (len(signals.law_inputs), len(signals.actuators)):
-            raise damaged(self.folder, f"trial {trial.number} has a law of another experiment")
+    def _check_all_rows(self) -> None:
+        """SQLite ranks trials without their checksums, so damage could hide the best."""
+        if not self._all_rows_checked:
+            self._check_rows("")
+            self._all_rows_checked = True
+
+    def _check_rows(self, clauses: str) -> None:
+        for row in self._rows(f"SELECT {_COLUMNS} FROM main.trials {clauses}"):
+            try:
+                unsealed(row)
+            except msgspec.DecodeError as error:
+                raise damaged(self.folder, f"trial {row[_NUMBER]}: {error}") from None
 
     def _trials(self, clauses: str, *values: object) -> Iterator[Trial]:
-        term_count = len(self.experiment.cost.names)
-        for row in self._rows(f"SELECT {', '.join(COLUMNS)} FROM trials {clauses}", *values):
-            try:
+        term_count, glance_at = len(self.experiment.cost.names), self.audit.glance_at
+        for row in self._rows(f"SELECT {_COLUMNS} FROM trials {clauses}", *values):
+            try:  # as `_read` does, without its microsecond for each of a long run's trials
                 trial = trial_from(row, term_count)
             except msgspec.DecodeError as error:
-                number = row[COLUMNS.index("number")]
-                raise damaged(self.folder, f"trial {number}: {error}") from None
+                raise damaged(self.folder, f"trial {row[_NUMBER]}: {error}") from None
+            glance_at(trial)
             yield trial
+
+    def _trace_from(self, row: Row) -> Trace:
+        signal_count = len(self.experiment.signals.all)
+        return self._read(f"the trace of trial {row[0]}", trace_from, row, signal_count)
+
+    def _read(self, name: str, reader: Callable[..., _Record], row: Row, *more: object) -> _Record:
+        try:
+            return reader(row, *more)
+        except msgspec.DecodeError as error:
+            raise damaged(self.folder, f"{name}: {error}") from None
 
     def _rows(self, query: str, *values: object) -> Iterator[Any]:
         with explained(self.folder):

@@ -19,6 +19,7 @@ UNTESTED = "untested"
 
 _Count = Annotated[int, Meta(ge=0, le=2**62)]
 _Printable = Annotated[str, Meta(pattern=r"\A[^\x00-\x1f\x7f-\x9f]*\Z")]
+_Parameter = Annotated[str, Meta(pattern=r"\A(hz|duty|omega|amplitude)\Z")]
 
 
 class Trial(Struct, gc=False):
@@ -96,7 +97,7 @@ class Periodic(Struct, frozen=True):
     """The best periodic forcing that a scan found."""
 
     law: str
-    parameters: dict[_Printable, float]
+    parameters: dict[_Parameter, float]
     cost: float
     checked: float | None
     terms: tuple[float, ...]
@@ -121,6 +122,6 @@ class RunInfo(Struct):
     closing_from: int | None = None
     """The first batch of the closing phase that is under way or done."""
     closing_reason: _Printable = ""
-    closing_allowance: _Count = 0
+    closing_allowance: Annotated[int, Meta(ge=0, le=10**6)] = 0
     outcome: Outcome | None = None
     periodic: Periodic | None = None

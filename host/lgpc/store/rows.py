@@ -1,4 +1,4 @@
-"""A trial as a row of the database. What comes back is checked: a file may be damaged."""
+"""Records as rows of the database, each ending in its checksum. What comes back is checked."""
 
 import math
 from typing import Annotated, Literal
@@ -7,12 +7,14 @@ from zlib import crc32
 import msgspec
 from msgspec import DecodeError, Meta, Struct
 
-from lgpc.store.records import Purpose, Trial
+from lgpc.store.records import Batch, Purpose, RunInfo, Trial
 from lgpc_protocol.messages.base import Finite
 from lgpc_protocol.messages.trial import Status, Timing, Trace
 
 Fate = Status | Literal["untested"]
+Row = tuple[object, ...]
 _Count = Annotated[int, Meta(ge=0)]
+_Header = tuple[int, bool, Annotated[int, Meta(ge=1)], bool, bool]
 
 
 class _Row(Struct, array_like=True, gc=False):
@@ -34,21 +36,52 @@ class _Row(Struct, array_like=True, gc=False):
     detail: str
     timing: str | None
     measured_at: Annotated[float, Meta(ge=0, le=1e11)] | None
-    checksum: int
 
 
-COLUMNS = _Row.__struct_fields__
+TRIAL_COLUMNS = (*_Row.__struct_fields__, "checksum")
+_packed = msgspec.msgpack.Encoder().encode
 _NUMBERS = msgspec.json.Decoder(tuple[int, ...])
 _TERMS = msgspec.json.Decoder(tuple[float, ...])
 _TERMS_WITH_GAPS = msgspec.json.Decoder(tuple[float | None, ...])
 _TIMING = msgspec.json.Decoder(Timing)
 
 
-def row_of(trial: Trial) -> tuple[object, ...]:
-    return (
+def sealed(*values: object) -> Row:
+    """Each value must be of the type, and have the bits, that SQLite will give back."""
+    return (*values, crc32(_packed(values)))
+
+
+def unsealed(row: Row) -> Row:
+    values = row[:-1]
+    if crc32(_packed(values)) != row[-1]:
+        raise DecodeError("it does not match its checksum")
+    return values
+
+
+def info_row(info: RunInfo) -> Row:
+    return sealed(_as_json(info))
+
+
+def info_from(row: Row) -> RunInfo:
+    return msgspec.json.decode(msgspec.convert(unsealed(row)[0], str), type=RunInfo)
+
+
+def batch_row(batch: Batch) -> Row:
+    return sealed(
+        batch.number, int(batch.closing), batch.refinement, int(batch.probed), int(batch.traced)
+    )
+
+
+def batch_from(row: Row, trials: list[Trial]) -> Batch:
+    header: _Header = msgspec.convert(unsealed(row), _Header, strict=False)
+    return Batch(trials, *header)
+
+
+def trial_row(trial: Trial) -> Row:
+    return sealed(
         trial.law,
         trial.origin,
-        as_json(trial.parents),
+        _as_json(trial.parents),
         trial.note,
         trial.purpose,
         trial.number,
@@ -56,20 +89,17 @@ def row_of(trial: Trial) -> tuple[object, ...]:
         trial.generation,
         trial.size,
         trial.status,
-        trial.cost,
-        trial.bound,
-        as_json(trial.terms),
+        _real(trial.cost),
+        _real(trial.bound),
+        _as_json(trial.terms),
         storable(trial.detail),
-        trial.timing and as_json(trial.timing),
-        trial.measured_at,
-        crc32(trial.note, crc32(trial.law)),
+        trial.timing and _as_json(trial.timing),
+        _real(trial.measured_at),
     )
 
 
-def trial_from(values: tuple[object, ...], term_count: int) -> Trial:
-    row = msgspec.convert(values, _Row, builtin_types=(bytes,))
-    if row.checksum != crc32(row.note, crc32(row.law)):
-        raise DecodeError("its law does not match its checksum")
+def trial_from(values: Row, term_count: int) -> Trial:
+    row = msgspec.convert(unsealed(values), _Row, builtin_types=(bytes,))
     if row.status == "ok":
         terms = _TERMS.decode(row.terms)
         if row.cost is None or len(terms) != term_count:
@@ -98,15 +128,30 @@ def trial_from(values: tuple[object, ...], term_count: int) -> Trial:
     )
 
 
-def trace_from(values: tuple[object, ...]) -> Trace:
-    fields = dict(zip(Trace.__struct_fields__, values, strict=True))
+def trace_row(trial: int, trace: Trace) -> Row:
+    return sealed(trial, trace.first, trace.every, trace.signals, int(trace.single), trace.values)
+
+
+def trace_from(row: Row, signal_count: int) -> Trace:
+    names = ("first", "every", "signals", "single", "values")
+    fields = dict(zip(names, unsealed(row)[1:], strict=True))
     trace = msgspec.convert(fields, Trace, strict=False, builtin_types=(bytes,))
-    if len(trace.values) % (trace.signals * (4 if trace.single else 8)):
-        raise DecodeError("a trace ends in the middle of a tick")
+    if not fits(trace, signal_count):
+        raise DecodeError("it does not hold whole ticks of the experiment's signals")
     return trace
 
 
-def as_json(value: object) -> str:
+def fits(trace: Trace, signal_count: int) -> bool:
+    tick_bytes = signal_count * (4 if trace.single else 8)
+    return trace.signals == signal_count and len(trace.values) % tick_bytes == 0
+
+
+def _real(value: float | None) -> float | None:
+    """SQLite keeps NaN as null, and -0.0 as 0.0."""
+    return None if value is None or math.isnan(value) else float(value) + 0.0
+
+
+def _as_json(value: object) -> str:
     return msgspec.json.encode(value).decode()
 
 

@@ -5,21 +5,31 @@ import sqlite3
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from itertools import groupby
 from pathlib import Path
 from typing import Literal
 
 from lgpc.experiment.compiled import CompiledExperiment
 from lgpc.store import database
-from lgpc.store.faults import explained
+from lgpc.store.faults import damaged, explained
 from lgpc.store.folder import RUNS, is_on_network, locked, new_folder, refuse_if_used, sync_names
 from lgpc.store.reader import RunReader
 from lgpc.store.records import Batch, RunInfo, Trial
-from lgpc.store.rows import COLUMNS, as_json, row_of, storable
+from lgpc.store.rows import (
+    TRIAL_COLUMNS,
+    batch_from,
+    batch_row,
+    info_row,
+    storable,
+    trace_row,
+    trial_row,
+)
 from lgpc_protocol.version import VERSION
 
 _SECONDS_BETWEEN_CHECKPOINTS = 1.0
 _WRITE_TRIAL = (
-    f"INSERT OR REPLACE INTO trials ({', '.join(COLUMNS)}) VALUES ({', '.join('?' * len(COLUMNS))})"
+    f"INSERT OR REPLACE INTO trials ({', '.join(TRIAL_COLUMNS)}) "
+    f"VALUES ({', '.join('?' * len(TRIAL_COLUMNS))})"
 )
 
 
@@ -70,7 +80,7 @@ class RunWriter(RunReader):
             refuse_if_used(folder)
             with locked(folder):
                 refuse_if_used(folder)
-                database.create(folder, as_json(info))
+                database.create(folder, info_row(info))
                 sync_names(folder)
         return cls(folder)
 
@@ -81,6 +91,15 @@ class RunWriter(RunReader):
             self._db.execute("PRAGMA busy_timeout = 200")
             self._db.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()
             self._db.execute("PRAGMA journal_mode = DELETE")
+
+    def batches(self) -> Iterator[Batch]:
+        """Every batch, with its waiting trials, and with the signals that a search saw."""
+        for batch in self.audit.in_order(self._batches()):
+            for trial in batch.trials if batch.probed or batch.closing or batch.waiting else ():
+                self.audit.examine(trial)
+            for trial in batch.trials if batch.probed else ():
+                trial.trace = self.trace(trial.number)
+            yield batch
 
     def replace_experiment(self, experiment: CompiledExperiment) -> None:
         self.experiment = experiment
@@ -98,23 +117,16 @@ class RunWriter(RunReader):
 
     def add_batch(self, batch: Batch) -> None:
         with self._transaction():
-            self._db.execute(
-                "INSERT INTO batches VALUES (?, ?, ?, ?, ?)",
-                (batch.number, batch.closing, batch.refinement, batch.probed, batch.traced),
-            )
-            self._db.executemany(_WRITE_TRIAL, map(row_of, batch.trials))
+            self._db.execute("INSERT INTO batches VALUES (?, ?, ?, ?, ?, ?)", batch_row(batch))
+            self._db.executemany(_WRITE_TRIAL, map(trial_row, batch.trials))
             self.info.proposed = batch.trials[-1].number
 
     def save_results(self, trials: Sequence[Trial]) -> None:
         with self._transaction():
-            self._db.executemany(_WRITE_TRIAL, map(row_of, trials))
+            self._db.executemany(_WRITE_TRIAL, map(trial_row, trials))
             self._db.executemany(
-                "INSERT INTO traces VALUES (?, ?, ?, ?, ?, ?)",
-                [
-                    (trial.number, it.first, it.every, it.signals, it.single, it.values)
-                    for trial in trials
-                    if (it := trial.trace) is not None
-                ],
+                "INSERT INTO traces VALUES (?, ?, ?, ?, ?, ?, ?)",
+                [trace_row(it.number, it.trace) for it in trials if it.trace is not None],
             )
         # So that whoever copies only the database of a killed run loses a second, not an hour.
         if time.monotonic() - self._checkpointed > _SECONDS_BETWEEN_CHECKPOINTS:
@@ -122,8 +134,17 @@ class RunWriter(RunReader):
                 self._db.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
             self._checkpointed = time.monotonic()
 
+    def _batches(self) -> Iterator[Batch]:
+        rows = {row[0]: row for row in self._rows("SELECT * FROM batches")}
+        for number, trials in groupby(self._trials("ORDER BY number"), lambda trial: trial.batch):
+            if number not in rows:
+                raise damaged(self.folder, f"batch {number} is missing or out of place")
+            yield self._read(f"batch {number}", batch_from, rows.pop(number), list(trials))
+        if rows:
+            raise damaged(self.folder, f"batch {min(rows)} has no trials")
+
     @contextmanager
     def _transaction(self) -> Iterator[None]:
         with explained(self.folder), self._db:
             yield
-            self._db.execute("UPDATE run SET info = ?", (as_json(self.info),))
+            self._db.execute("UPDATE run SET info = ?, checksum = ?", info_row(self.info))

@@ -10,6 +10,7 @@ import pytest
 
 from lgpc.export.table import csv_of
 from lgpc.store.reader import RunReader
+from tests.host.store.runs import forge
 from tests.support.commands import lgpc, lgpc_json
 
 
@@ -48,13 +49,11 @@ def test_csv_holds_every_trial_and_no_spreadsheet_formula(learned):
 
 def test_a_solvers_words_stay_text(learned, tmp_path):
     folder = shutil.copytree(learned["run"], tmp_path / "run")
-    with RunReader(folder, writable=True) as run:
-        run._db.execute(
-            "UPDATE trials SET detail = ?",
-            ['\t=1+1\n@x; -2;"+3'],
-        )
+    words = '\t=1+1\n@x; -2;"+3\x1b[8m'
+    forge(folder, f"UPDATE trials SET detail = '{words}'")
+    with RunReader(folder) as run:
         details = {row["detail"] for row in csv.DictReader(io.StringIO(csv_of(run)))}
-    assert details == {"'=1+1 @x;' -2;'\"+3"}
+    assert details == {"'=1+1 @x;' -2;'\"+3\\x1b[8m"}
 
 
 def test_c_goes_to_standard_output_and_compiles_as_strict_c99(learned):

@@ -1,8 +1,6 @@
 """The pages of real runs, usual and unusual."""
 
 import shutil
-import sqlite3
-from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -19,6 +17,7 @@ from lgpc.report.winner import responses_of
 from lgpc.store.reader import RunReader
 from lgpc_protocol.errors import InputError
 from tests.host.report.runs import figures_of, make_run, text_of
+from tests.host.store.runs import edit, forge
 from tests.support.commands import lgpc
 from tests.support.rig_server import ROOT, RigServer
 
@@ -73,8 +72,7 @@ def test_a_large_run_is_sampled_from_first_generation_to_last(reported, monkeypa
 
 def test_the_bound_of_a_trial_cut_short_is_never_drawn_as_a_cost(reported, tmp_path):
     shutil.copy(reported[0] / "run.sqlite", tmp_path)
-    with closing(sqlite3.connect(tmp_path / "run.sqlite")) as db, db:
-        db.execute("UPDATE trials SET status = 'cut', cost = NULL, bound = -5 WHERE number = 9")
+    forge(tmp_path, "UPDATE trials SET status = 'cut', cost = NULL, bound = -5 WHERE number = 9")
     with RunReader(tmp_path) as run, style.house_style():
         facts = Facts.of(run)
         drawing = search.spectrogram(facts)
@@ -142,8 +140,7 @@ def test_a_rig_run_is_drawn_from_its_stored_signals(tmp_path, unsaved):
     assert figures_of(written) >= SEARCH | {"signals", "spectra", "drift", "repeats", "timing"}
     assert "report.signals_megabytes, which is 0.3" in text_of(written.page)
 
-    with closing(sqlite3.connect(folder / "run.sqlite")) as db, db:
-        db.execute("DELETE FROM traces")
+    edit(folder, "DELETE FROM traces")
     written = write_report(folder)
     assert written.problems == []
     assert "No signals of this law were stored" in text_of(written.page)
@@ -165,8 +162,7 @@ def test_a_users_plant_is_never_run_for_a_report(tmp_path, unsaved):
     assert written.problems == []
     assert figures_of(written) >= {"landscape", "signals"}
 
-    with closing(sqlite3.connect(folder / "run.sqlite")) as db, db:
-        db.execute("DELETE FROM traces")
+    edit(folder, "DELETE FROM traces")
     assert "landscape" in figures_of(write_report(folder))  # open-loop laws need no signals
 
 

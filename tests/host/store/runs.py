@@ -11,6 +11,7 @@ from lgpc.learning.driver import Driver
 from lgpc.learning.plan import limit_changes
 from lgpc.learning.session import campaign_with, checked_plan
 from lgpc.store.reader import RunReader
+from lgpc.store.rows import TRIAL_COLUMNS, sealed
 from lgpc.store.writer import RunWriter
 from lgpc.trials.simulated import split_order
 from lgpc_realtime.batch.backend import BatchBackend
@@ -81,6 +82,17 @@ def course(folder):
 def edit(folder, script):
     with closing(sqlite3.connect(folder / "run.sqlite")) as db:
         db.executescript(script)
+
+
+def forge(folder, script):
+    """An edit that leaves every checksum right."""
+    edit(folder, script)
+    with closing(sqlite3.connect(folder / "run.sqlite")) as db, db:
+        for table in ("run", "batches", "trials", "traces"):
+            columns = ", ".join(TRIAL_COLUMNS) if table == "trials" else "*"
+            for key, *values, _ in db.execute(f"SELECT rowid, {columns} FROM {table}").fetchall():
+                update = f"UPDATE {table} SET checksum = ? WHERE rowid = ?"
+                db.execute(update, (sealed(*values)[-1], key))
 
 
 def contents(folder):

@@ -4,12 +4,15 @@ import math
 from contextlib import contextmanager
 
 import pytest
+from msgspec.structs import replace
 
 import lgpc
+from lgpc.learning.campaign import Campaign
+from lgpc.search.default import DefaultSearch
 from lgpc.store.reader import RunReader
 from lgpc.store.writer import RunWriter
 from lgpc_protocol.errors import InputError
-from lgpc_protocol.messages.trial import Result
+from lgpc_protocol.messages.trial import Result, Trace
 from tests.host.store.runs import (
     GRID,
     PAPER,
@@ -19,7 +22,7 @@ from tests.host.store.runs import (
     begin,
     budget,
     course,
-    edit,
+    forge,
     go_on,
     stored,
 )
@@ -81,6 +84,17 @@ def test_limits_that_leave_the_search_nothing_let_the_closing_go_on(in_closing):
     assert max(stored(folder)) == waiting[-1] == 30
 
 
+def test_a_closing_that_another_release_began_starts_afresh(in_closing, monkeypatch):
+    folder, waiting = in_closing
+    contenders = DefaultSearch.contenders
+    monkeypatch.setattr(DefaultSearch, "contenders", lambda search: contenders(search)[1:])
+    go_on(folder, until=lambda campaign: True, chunk=1)
+    go_on(folder)
+    run = lgpc.Run(folder)
+    assert stored(folder).keys().isdisjoint(waiting)
+    assert run.trial_count <= 30 and run.best.J_checked is not None
+
+
 def test_a_small_extension_keeps_to_its_budget_and_searches(tmp_path):
     folder = begin(tmp_path, "ahmed", TUNNEL | budget(30))
     go_on(folder)
@@ -116,7 +130,7 @@ def test_a_scan_takes_no_budget(tmp_path):
 
 
 def test_a_time_budget_counts_earlier_sittings_but_not_the_pauses(unfinished):
-    edit(unfinished, "UPDATE run SET info = json_set(info, '$.elapsed', 5000, '$.created', 0)")
+    forge(unfinished, "UPDATE run SET info = json_set(info, '$.elapsed', 5000, '$.created', 0)")
     hours = {"search.budget": None, "search.time_budget": 1e308}
     campaign = go_on(unfinished, hours, until=lambda campaign: True)
     assert 5000 < campaign.store.info.elapsed < 5170 and campaign.reason_to_stop() is None
@@ -126,15 +140,32 @@ def test_a_time_budget_counts_earlier_sittings_but_not_the_pauses(unfinished):
 
 
 def test_numbers_that_are_not_finite_and_text_that_is_not_utf8_are_stored(tmp_path):
-    campaign = go_on(begin(tmp_path, "mean-field", QUIET | budget(9)), until=lambda _: True)
+    go_on(begin(tmp_path, "mean-field", QUIET | budget(9)), until=lambda _: True)
     with RunWriter(tmp_path) as store:
-        campaign = type(campaign)(store)
+        campaign = Campaign(store)
         batch = campaign.propose()
         result = Result("diverged", [math.inf, math.nan], "caf\udce9")
         campaign.record(batch, [(batch.trials[0], result)])
     with RunReader(tmp_path) as run:
         assert run.trial(2).detail == r"caf\udce9" and all(map(math.isnan, run.trial(2).terms))
         assert run.trial(2**64) is run.trace(2**64) is None
+
+
+def test_a_trace_of_the_wrong_shape_costs_neither_its_trial_nor_the_run(unfinished):
+    with RunWriter(unfinished) as store:
+        campaign = Campaign(store)
+        batch = campaign.pending[0]
+        trial = batch.waiting[0]
+        campaign.record(batch, [(trial, Result("ok", [7, 0], trace=Trace(0, 1, 1, bytes(8))))])
+    assert go_on(unfinished).finished and stored(unfinished)[trial.number].cost == 7
+
+
+def test_numbers_that_sqlite_alters_keep_their_checksum(unfinished):
+    with RunWriter(unfinished) as store:
+        trials = [replace(store.trial(2), cost=-0.0, bound=math.nan, measured_at=7)]
+        trials.append(replace(store.trial(3), cost=2.0, bound=math.inf, detail="a\0b"))
+        store.save_results(trials)
+        assert store.trial(2).cost == 0 and store.trial(3) == trials[1]
 
 
 def test_a_run_goes_on_past_a_failed_baseline_that_its_cost_does_not_need(tmp_path):

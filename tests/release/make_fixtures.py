@@ -1,0 +1,137 @@
+"""Makes the fixtures of the current run format: `python -m tests.release.make_fixtures`.
+
+The files that people write are copied from the version before, unless they are there already.
+"""
+
+import csv
+import io
+import json
+import shutil
+import sys
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+import lgpc
+from lgpc.api.notices import notice
+from lgpc.store.database import RUN_VERSION
+from lgpc.store.reader import RunReader
+from lgpc.store.writer import RunWriter
+from lgpc.trials.traces import outputs_of
+from lgpc_protocol.bytecode import STATEFUL, Op, Program, encode
+from lgpc_realtime.rig import open_rig
+from lgpc_realtime.server import Server
+from tests.release.surface import command
+
+HERE = Path(__file__).parent
+WRITTEN_BY_PEOPLE = ("*.toml", "*.py", "rig.zero.json")
+
+
+class Stop(Exception):
+    pass
+
+
+class StopWhen(lgpc.Observer):
+    def __init__(self, condition):
+        self._condition = condition
+
+    def started(self, folder, progress, rig_seconds):
+        self._folder = folder
+
+    def advanced(self, progress):
+        with RunReader(self._folder) as run:
+            if self._condition(run):
+                raise Stop
+
+
+def after(trials):
+    return lambda run: run.trial_count() >= trials
+
+
+def rig_of(folder):
+    return Server(open_rig(folder / "rig.toml"), "tcp://127.0.0.1:0", b"", notify=notice)
+
+
+def rows_of(run):
+    return list(csv.DictReader(io.StringIO(command("export", run, "--to=csv"))))
+
+
+def make_runs(folder):
+    def learn(name, experiment, stop=lambda run: False, **options):
+        with suppress(Stop):
+            observer = StopWhen(stop)
+            lgpc.learn(
+                experiment, out=folder / name, jobs=1, report=False, progress=observer, **options
+            )
+
+    ode = lgpc.Experiment.load(folder / "experiment.toml")
+    lgpc.scan(ode, out=folder / "scan", jobs=1, report=False, progress=False)
+    learn("finished", ode)
+    learn("unfinished", ode, after(16))
+    learn("paper", ode.changed({"search.population": 8}), after(16), search="paper")
+    learn("python", folder / "python.toml", after(5))
+    with RunWriter(folder / "python") as store:  # no path of this machine is kept
+        store.info.folder = "gone"
+        store.save_info()
+    with rig_of(folder) as rig:
+        learn("on-a-rig", ode, rig=rig.url, budget=24)
+        learn("in-closing", ode, lambda run: run.info.closing_from, rig=rig.url)
+
+
+def facts_of(folder):
+    run = lgpc.Run(folder)
+    return {
+        "finished": run.finished,
+        "trials": run.trial_count,
+        "law": run.best.law.text,
+        "J": run.best.J,
+        "J_checked": run.best.J_checked,
+        "costs": [row["J"] for row in rows_of(folder)],
+    }
+
+
+def bytecode_sample():
+    """Every operator, on a signed input, a positive one, and a time."""
+    step, inputs = 0.01, [[-1.5, 0.001, 0.75, 2.0, -0.004], [0.5, 3.0, 1.25, 0.1, 2.0]]
+
+    def operands(op):
+        if op in STATEFUL:
+            return 0, 2
+        if op.arity == 2:
+            return 1, 0
+        return (1, 1) if op in (Op.SQRT, Op.LN) else (0, 0)
+
+    instructions = tuple((op, *operands(op)) for op in Op)
+    program = Program(2, (2 * step,), instructions, tuple(range(3, 3 + len(Op))))
+    outputs = outputs_of(program, np.array(inputs), step).tolist()
+    return {
+        "program": encode(program).hex(),
+        "step": step,
+        "inputs": inputs,
+        "outputs": {op.name: row for op, row in zip(Op, outputs, strict=True)},
+    }
+
+
+def main():
+    folder = HERE / f"v{RUN_VERSION}"
+    if (folder / "expected.json").exists():
+        sys.exit(f"{folder} is made already. The fixtures of a released format never change.")
+    with tempfile.TemporaryDirectory() as scratch:
+        draft = Path(scratch)
+        for source in (HERE / f"v{RUN_VERSION - 1}", folder):
+            for file in (it for pattern in WRITTEN_BY_PEOPLE for it in source.glob(pattern)):
+                shutil.copy(file, draft)
+        make_runs(draft)
+        runs = sorted(it.parent for it in draft.glob("*/run.sqlite"))
+        expected = {run.name: facts_of(run) for run in runs}
+        for name, data in {"expected": expected, "bytecode": bytecode_sample()}.items():
+            (draft / f"{name}.json").write_text(json.dumps(data, indent=1) + "\n")
+        litter = shutil.ignore_patterns("lock", "__pycache__", "*-shm", "*-wal")
+        shutil.copytree(draft, folder, ignore=litter, dirs_exist_ok=True)
+    shutil.copymode(HERE, folder)  # a temporary folder is private
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,134 @@
+"""Files of each released format. They are never made again: every release must read them.
+
+Nothing here may depend on which laws a search breeds, for that changes from release to release.
+"""
+
+import json
+import shutil
+from random import Random
+
+import numpy as np
+import pytest
+
+import lgpc
+from lgpc.learning.plan import problem_of
+from lgpc.search.genome import Genetics, unpack
+from lgpc.search.interface import Problem
+from lgpc.store.database import RUN_VERSION
+from lgpc.store.writer import RunWriter
+from lgpc.trials.traces import outputs_of
+from lgpc_protocol.bytecode import decode
+from lgpc_realtime.rig.file import read_rig_file
+from lgpc_realtime.rig.zeros import Zeros
+from tests.release.make_fixtures import HERE, rig_of, rows_of
+from tests.release.surface import command
+
+UNFINISHED = ["unfinished", "paper", "python", "in-closing"]
+SEARCHES = ["finished", "on-a-rig", *UNFINISHED]
+ON_A_RIG = ["on-a-rig", "in-closing"]
+
+
+@pytest.fixture(params=range(1, RUN_VERSION + 1), ids="v{}".format)
+def version(request):
+    return HERE / f"v{request.param}"
+
+
+@pytest.fixture
+def run(version, name, tmp_path):
+    return shutil.copytree(version / name, tmp_path / name)
+
+
+@pytest.fixture
+def expected(version, name):
+    return json.loads((version / "expected.json").read_text())[name]
+
+
+@pytest.fixture
+def resume(version, name, run):
+    """Checks that what was stored stays, and that each law that was ordered gets its trial."""
+
+    def resume(**limits):
+        before = rows_of(run)
+        with RunWriter(run) as store:
+            searched = [batch for batch in store.batches() if not batch.closing]
+            ordered = {it.number: store.law_text(it) for batch in searched for it in batch.waiting}
+        with rig_of(version) as server:
+            rig = server.url if name in ON_A_RIG else None
+            resumed = lgpc.resume(run, rig=rig, jobs=1, report=False, progress=False, **limits)
+        assert rows_of(run)[: len(before)] == before
+        assert {number: resumed.law(number).text for number in ordered} == ordered
+        assert resumed.finished and resumed.best.J_checked is not None
+        return resumed
+
+    return resume
+
+
+@pytest.mark.parametrize("name", ["scan", *SEARCHES])
+def test_a_run_opens_whole_and_exports(version, name, run, expected):
+    opened = lgpc.Run(run)
+    assert [row["J"] for row in rows_of(run)] == expected["costs"]
+    assert (opened.finished, opened.best.J_checked) == (expected["finished"], expected["J_checked"])
+    assert opened.best.law == opened.experiment.law(expected["law"])
+    assert opened.best.law.text in command("show", run)
+    assert len(opened.signals(1)["x"]) == 40
+    for language in ("python", "c", "matlab", "latex"):
+        assert command("export", run, "--to", language)
+    assert (run / "run.sqlite").read_bytes() == (version / name / "run.sqlite").read_bytes()
+
+
+@pytest.mark.parametrize("name", ["unfinished"])
+def test_a_run_gets_its_report_also_while_it_is_being_written(run):
+    with RunWriter(run):
+        written = json.loads(command("report", run, "--json"))
+    assert {"costs", "landscape", "signals"} <= {it.stem for it in (run / "figures").iterdir()}
+    assert not written["warnings"]
+
+
+@pytest.mark.parametrize("name", ["on-a-rig"])
+def test_resuming_a_finished_run_writes_the_report_that_a_kill_prevented(run, expected):
+    assert lgpc.resume(run, progress=False).trial_count == expected["trials"]
+    assert (run / "report.html").is_file()
+
+
+@pytest.mark.parametrize("name", UNFINISHED)
+def test_an_unfinished_run_is_completed_within_its_budget(resume, expected):
+    assert expected["trials"] < resume().trial_count <= 30
+
+
+@pytest.mark.parametrize("name", SEARCHES)
+def test_a_run_goes_on_from_its_best_law_however_laws_are_bred(name, resume, expected, monkeypatch):
+    if name != "paper":  # its constants follow from the seed, and must stay
+        monkeypatch.setattr(Problem, "random", lambda _, *stream: Random(f"later{stream}"))
+    resumed = resume(budget=44)
+    trials = resumed.trials()
+    assert "search" in trials.purpose[expected["trials"] :] and len(trials) <= 44
+    assert name in ON_A_RIG or 1.1 * expected["J"] > resumed.best.J
+
+
+@pytest.mark.parametrize("name", ["finished"])
+def test_the_experiment_file_gives_the_same_cost(version, expected):
+    (score,) = lgpc.evaluate(version / "experiment.toml", expected["law"], jobs=1)
+    assert pytest.approx(expected["J"], rel=1e-9) == score.J
+
+
+@pytest.mark.parametrize("name", ["paper"])
+def test_a_stored_genome_still_means_its_law(run):
+    with RunWriter(run) as store:
+        genetics = Genetics(problem_of(store.experiment, on_rig=False))
+        bred = [trial for trial in store.trials() if trial.purpose == "search"]
+    assert [genetics.compile(unpack(it.note)) for it in bred] == [decode(it.law) for it in bred]
+
+
+def test_the_rig_files_and_their_zeros(version):
+    rig = read_rig_file(version / "rig.toml")
+    assert Zeros(version / "rig.toml", rig.sensors).values == [0.125, -0.25]
+    rig = read_rig_file(version / "rig-ni.toml")
+    assert (rig.sensors["s2"].gain, rig.valves["b"].max_open) == (50, 2)
+
+
+def test_bytecode_with_every_operator_computes_the_same(version):
+    sample = json.loads((version / "bytecode.json").read_text())
+    program = decode(bytes.fromhex(sample["program"]))
+    assert {op for op, _, _ in program.instructions} >= set(range(1, 22))
+    outputs = outputs_of(program, np.array(sample["inputs"]), sample["step"])
+    np.testing.assert_allclose(outputs, list(sample["outputs"].values()), rtol=1e-13)
