@@ -2,10 +2,12 @@
 
 import random
 import threading
+import time
 from pathlib import Path
 
 import numpy as np
 import pytest
+import serial
 
 from lgpc_protocol.errors import LinkError
 from lgpc_protocol.link import Client
@@ -140,6 +142,27 @@ def test_both_sides_go_on_after_their_adapters_were_unplugged(tmp_path):
             trial(client, b"after")
             client.close()
     assert "port failed" in backend.lost[0]
+
+
+def test_the_server_waits_for_an_adapter_that_stays_unplugged(tmp_path, monkeypatch):
+    cancel_read = serial.Serial.cancel_read
+
+    def as_on_windows(port):
+        if not port.is_open:
+            raise TypeError("byref() argument must be a ctypes instance")
+        cancel_read(port)
+
+    monkeypatch.setattr(serial.Serial, "cancel_read", as_on_windows)
+    adapter = tmp_path / "adapter"
+    with NoisyLine() as first, NoisyLine() as second:
+        adapter.symlink_to(parse_url(first.server_url).device)
+        with Server(FakeBackend(), f"serial://{adapter}?baud=921600"):
+            adapter.unlink()
+            first.close()
+            time.sleep(0.8)  # it tries the port several times
+            adapter.symlink_to(parse_url(second.server_url).device)
+            with Client(second.host_url) as client:
+                trial(client, b"law")
 
 
 def test_ports_that_cannot_be_opened_are_explained(tmp_path):

@@ -59,7 +59,8 @@ class _Line:
 
     def close(self) -> None:
         self._go_down("the port was closed")
-        self._port.cancel_read()
+        if self._port.is_open:  # on Windows, pyserial does not check
+            self._port.cancel_read()
         for thread in self._threads:
             thread.join(2 * _PORT_TIMEOUT)
         with suppress(OSError):
