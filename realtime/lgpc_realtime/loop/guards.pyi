@@ -9,6 +9,9 @@ class Verdict(IntEnum):
     OPEN_TOO_LONG = 2
     STALLED_OPEN = 3
 
+def ticks_covering(seconds: float, rate: float) -> int: ...
+def ticks_within(seconds: float, rate: float) -> int: ...
+
 class Guards:
     def __init__(
         self, actuators: Sequence[ActuatorInfo], scales: Sequence[tuple[float, float]], rate: float

@@ -7,6 +7,14 @@ cdef int64_t FOREVER = 2**61
 cdef double ROUNDING = 1e-6
 
 
+def ticks_covering(double seconds, double rate):
+    return <int64_t>ceil(seconds * rate - ROUNDING)
+
+
+def ticks_within(double seconds, double rate):
+    return <int64_t>fmin(floor(seconds * rate + ROUNDING), FOREVER)
+
+
 cdef class Guards:
     """`actuators` are ActuatorInfo, and `scales` each one's gain and offset into volts."""
 
@@ -21,10 +29,10 @@ cdef class Guards:
             guard.command = guard.safe = actuator.safe
             guard.gain, guard.minus_offset = gain, 0 - offset
             if guard.valve:
-                guard.min_open = <int64_t>ceil(actuator.min_open * rate - ROUNDING)
-                guard.min_closed = <int64_t>ceil(actuator.min_closed * rate - ROUNDING)
-                guard.max_open = FOREVER if actuator.max_open is None else <int64_t>fmin(
-                    floor(actuator.max_open * rate + ROUNDING), FOREVER)
+                guard.min_open = ticks_covering(actuator.min_open, rate)
+                guard.min_closed = ticks_covering(actuator.min_closed, rate)
+                guard.max_open = (
+                    FOREVER if actuator.max_open is None else ticks_within(actuator.max_open, rate))
             else:
                 guard.low, guard.high = actuator.minimum, actuator.maximum
 

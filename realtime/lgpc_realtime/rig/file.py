@@ -6,6 +6,7 @@ from pathlib import Path
 from lgpc_protocol.errors import InputError
 from lgpc_protocol.files.text import read_text
 from lgpc_protocol.files.toml import parse_toml, validate
+from lgpc_realtime.loop.guards import ticks_covering, ticks_within
 from lgpc_realtime.rig.schema import (
     RIG_FILE_VERSION,
     AnalogTable,
@@ -101,9 +102,11 @@ def _check_valve(place: str, valve: ValveTable, rig: RigFile) -> None:
             f"{place} has a max_open, but stays open whenever no law runs.",
             'Remove max_open, or set safe = "closed".',
         )
-    elif valve.max_open < (shortest := max(valve.min_open, 1 / rig.rate)):
+    elif ticks_within(valve.max_open, rig.rate) < (
+        shortest := max(ticks_covering(valve.min_open, rig.rate), 1)
+    ):
         raise InputError(
-            f"{place}.max_open is below the valve's shortest opening, {shortest:g} s.",
+            f"{place}.max_open is below the valve's shortest opening, {shortest / rig.rate:g} s.",
             "Raise max_open, or lower min_open.",
         )
 

@@ -39,6 +39,7 @@ def test_the_ni_example_with_its_optional_lines(read):
         (NI, "max_open = 2.0", "", "valves.b.max_open is missing"),
         (NI, "max_open = 2.0", "max_open = inf", "valves.b.max_open"),
         (NI, "max_open = 2.0", "max_open = 0.0001", "below the valve's shortest opening"),
+        (NI.replace("= 0.0005", "= 0.0012"), "max_open = 2.0", "max_open = 0.0014", "0.0015 s"),
         (NI, 'safe = "closed"', 'safe = "open"', "stays open whenever no law runs"),
         (NI, "host_timeout = 2.0", "host_timeout = 0", "host_timeout"),
         (NI, "host_timeout = 2.0", "host_timeout = nan", "host_timeout"),
