@@ -1,7 +1,6 @@
 """The `lgpc-rt` command."""
 
 import argparse
-import queue
 import signal
 import sys
 from collections.abc import Sequence
@@ -14,6 +13,7 @@ from lgpc_protocol.link.secret import SECRET_VARIABLE, secret_from_environment, 
 from lgpc_protocol.messages.description import RigInfo
 from lgpc_protocol.version import SOFTWARE
 from lgpc_realtime.server import Server
+from lgpc_realtime.server.stopping import StopRequests
 
 DEFAULT_URL = "tcp://127.0.0.1:7170"
 _INTERRUPTED = 130
@@ -62,7 +62,7 @@ def _serve(rig_file: Path, url: str, secret_file: Path | None) -> int:
     secret = secret_from_file(secret_file) if secret_file else secret_from_environment()
     backend = open_rig(rig_file)
     try:
-        stop_signals = _catch_stop_signals()
+        stop = StopRequests()
         server = Server(backend, url, secret, notify=_log)
     except BaseException:
         backend.close()
@@ -72,21 +72,7 @@ def _serve(rig_file: Path, url: str, secret_file: Path | None) -> int:
         print(f"listening on {server.url}", *(_facts(rig) if rig else ()), sep="\n", flush=True)
         if fault := backend.fault():
             _log(f"The rig has a fault. {fault}")
-        while True:
-            # Windows runs signal handlers only between waits.
-            with suppress(queue.Empty):
-                return _INTERRUPTED if stop_signals.get(timeout=0.05) == signal.SIGINT else 0
-
-
-def _catch_stop_signals() -> queue.SimpleQueue[int]:
-    """Signals are queued instead of raised, so that a second one cannot cut the shutdown short."""
-    caught: queue.SimpleQueue[int] = queue.SimpleQueue()
-    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK"):
-        number = getattr(signal, name, None)
-        under_nohup = number and name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN
-        if number and not under_nohup:
-            signal.signal(number, lambda received, _: caught.put(received))
-    return caught
+        return _INTERRUPTED if stop.wait(_log) == signal.SIGINT else 0
 
 
 def _facts(rig: RigInfo) -> list[str]:
