@@ -88,11 +88,11 @@ class FakeBackend:
     def host_lost(self, cause):
         self.lost.append(cause)
 
-    def zero(self, seconds):
+    def zero(self, seconds, cancelled):
         if self.error:
             raise self.error
-        time.sleep(seconds)
-        self.zeroed = seconds
+        if not cancelled.wait(seconds):
+            self.zeroed = seconds
 
     def clear_fault(self):
         if self.error:

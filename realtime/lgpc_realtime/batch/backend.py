@@ -21,7 +21,7 @@ class BatchBackend:
     def close(self) -> None:
         self._simulator.close()
 
-    def zero(self, seconds: float) -> None:
+    def zero(self, seconds: float, cancelled: Event) -> None:
         raise InputError("A batch simulator has no sensors to zero.", "Give --rig.")
 
     def rig(self) -> None:

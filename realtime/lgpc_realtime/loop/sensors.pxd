@@ -16,7 +16,7 @@ cdef class Sensors:
     cdef Sensor *each
     cdef int count
     cdef bint finite_only
-    cdef int64_t samples_due
+    cdef int64_t samples_due, stop_asked
 
     # Calibrates one sample of each. Returns the first that is outside its trip range, or -1.
     cdef int measure(self, const double *raw) noexcept nogil

@@ -40,13 +40,18 @@ cdef class Sensors:
         if due:
             for index in range(self.count):
                 self.each[index].sum += self.each[index].value
-            store(&self.samples_due, due - 1)
+            store(&self.samples_due, 0 if load(&self.stop_asked) else due - 1)
 
     def start_sums(self, int64_t samples):
         """Have the loop add up its next samples. Only when `sums` is not None."""
         for index in range(self.count):
             self.each[index].sum = 0
+        store(&self.stop_asked, False)
         store(&self.samples_due, samples)
+
+    def stop_sums(self):
+        """End them on the next tick, with samples missing."""
+        store(&self.stop_asked, True)
 
     def sums(self):
         """Each sensor's sum, or None while samples are still due."""

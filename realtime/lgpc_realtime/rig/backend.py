@@ -95,14 +95,22 @@ class Rig:
         if trial := self._trial:
             trial.stop()
 
-    def zero(self, seconds: float) -> None:
+    def zero(self, seconds: float, cancelled: threading.Event) -> None:
+        def ended() -> bool:
+            if cancelled.is_set() or self._fault():
+                station.sensors.stop_sums()
+            return station.sensors.sums() is not None or station.loop.io_failed
+
         with self._in_use:
             self._refuse_if_faulty()
             station = self._station
             samples = max(1, round(seconds * station.io.rate))
             station.sensors.start_sums(samples)
-            station.wait(lambda: station.sensors.sums() is not None or station.loop.io_failed)
+            station.wait(ended)
             self._refuse_if_faulty()
+            # Whoever interrupts a zeroing may have noticed that the flow is on.
+            if cancelled.is_set():
+                raise RigError("The zeroing was interrupted, so the zeros are as before.")
             self._zeros.take([total / samples for total in station.sensors.sums() or []])
             station.sensors.set_zeros(self._zeros.values)
 

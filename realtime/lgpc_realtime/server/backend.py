@@ -32,8 +32,11 @@ class Backend(Protocol):
     def host_lost(self, cause: str) -> None:
         """The controlling host's link has dropped. A rig makes its outputs safe now."""
 
-    def zero(self, seconds: float) -> None:
-        """Average every sensor with the outputs safe, and take that as its zero."""
+    def zero(self, seconds: float, cancelled: Event) -> None:
+        """Average every sensor with the outputs safe, and take that as its zero.
+
+        Once `cancelled` is set, it raises RigError and keeps the zeros that it had.
+        """
 
     def clear_fault(self) -> None:
         """Unlatch the fault. Raises RigError if its cause is still there."""

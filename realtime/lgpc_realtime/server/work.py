@@ -139,7 +139,7 @@ class WorkQueue:
     def _perform(self, task: _Task) -> list[Result]:
         request = task.request
         if isinstance(request, Zero):
-            self._backend.zero(request.seconds)
+            self._backend.zero(request.seconds, task.cancelled)
             return []
         results = list(task.earlier or aborted(len(request.jobs), ""))
         due = [index for index, result in enumerate(results) if result.status == "aborted"]

@@ -137,7 +137,7 @@ def test_gain_offset_and_zero(start):
     (plain,) = s2(start())
     rig = start(s2="gain = -3, offset = 0.5")
     assert s2(rig) == [pytest.approx(-3 * plain + 0.5)]
-    rig.zero(0.01)
+    rig.zero(0.01, threading.Event())
     assert rig.rig().sensors[1].zero == 0.5
     assert s2(rig) == [pytest.approx(-3 * plain)]
 
