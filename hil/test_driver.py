@@ -9,6 +9,9 @@ import pytest
 from hil.standin.bench import B_LINES, SAFE_LINES, is_safe
 from lgpc_protocol.errors import RigError
 from lgpc_protocol.link import Client
+from lgpc_protocol.messages.codec import pack
+from lgpc_protocol.messages.replies import Ok
+from lgpc_protocol.messages.requests import Zero
 from tests.support.fake_backend import wait_until
 from tests.support.rig_server import ROOT, StartError
 from tests.support.rig_trials import at_rest, columns, perform, request
@@ -87,6 +90,20 @@ def test_zeroing_lasts_and_cannot_move_a_trip(bench):
             client.zero(0.05)
 
 
+def test_an_interrupted_zeroing_frees_the_rig_and_changes_no_zero(bench):
+    bench.device.volts[1] = 0.25
+    with bench.serve() as server:
+        with Client(server.url) as client:
+            client._ask(pack(Zero("with the flow on", 600.0)), Ok)
+            begun = bench.device.sample
+            wait_until(lambda: bench.device.sample > begun + 200)
+        with Client(server.url) as client:
+            assert readings(client, "p2") == [0.25]
+            assert client.refresh().rig.facts["zero"] == "never taken"
+            client.zero(0.05)
+            assert readings(client, "p2") == [0]
+
+
 @pytest.mark.parametrize(
     ("edit", "injection", "cause", "remedy"),
     [
@@ -108,10 +125,24 @@ def test_a_driver_error_at_the_start_has_a_remedy(bench, edit, injection, cause,
     assert is_safe(bench.device.now)
 
 
-def test_a_reserved_watchdog_is_not_taken_for_none(bench):
-    bench.device.inject("CreateWatchdog", -50103)
-    with pytest.raises(StartError, match="reserved"):
+@pytest.mark.parametrize(
+    ("call", "status", "words"),
+    [
+        ("CreateWatchdog", -50103, "reserved"),
+        ("CreateWatchdog", -201478, "reset the device"),
+        ("CfgWatchdogDO", -200665, "has a watchdog, but cannot set it"),
+    ],
+)
+def test_a_watchdog_that_cannot_be_set_is_not_taken_for_none(bench, call, status, words):
+    bench.device.inject(call, status)
+    with pytest.raises(StartError, match=words):
         bench.serve()
+
+
+def test_polling_sets_both_of_the_drivers_wait_modes(bench):
+    polling = ("watchdog =", "poll = true\nwatchdog =")
+    with bench.serve(polling) as server, Client(server.url) as client:
+        assert readings(client, "p1") == [-10]
 
 
 def run_python(*arguments):

@@ -13,18 +13,20 @@
 #include <unistd.h>
 
 enum Kind { EMPTY, AI = 10100, AO = 10102, DO = 10153, WATCHDOG };
-enum { SINGLE_POINT = 12522, FINITE = 10178, HIGH = 10192, CLEAR_EXPIRATION = 1 };
+enum { POLL = 12524, READ_WAIT_MODE = 0x2232 };
+enum { SINGLE_POINT = 12522, FINITE = 10178, HIGH = 10192, CLEAR_EXPIRATION = 1, COMMIT = 3 };
 enum {
     BAD_VALUE = -200077, BAD_TASK = -200088, NO_CHANNEL = -200170, NO_ATTRIBUTE = -200197,
     NO_DEVICE = -200220, SMALL_BUFFER = -200229, TIMEOUT = -200284, TOO_FAST = -200332,
     MIXED_TASK = -200559, CANNOT_RESET = -200644, NO_WATCHDOG = -200662, EXPIRED = -200678,
     NOT_STARTED = -200983, NO_SINGLE_POINT = -209857, MISSED_SAMPLES = 209802,
+    WAIT_MODES_DIFFER = -200988, OTHERS_RESERVED = -201477,
 };
 static const double TIMEBASE = 100e6, FASTEST_CONVERSION = 1e6;
 
 typedef struct {
     enum Kind kind;
-    int count, channel[INPUTS], running;
+    int count, channel[INPUTS], reserved, running, read_polls, clock_polls;
     char names[2048];
     int64_t period, started, timeout;
 } Task;
@@ -32,6 +34,7 @@ typedef struct {
 /* Only this library exports it, so a test can tell that no real valve will move. */
 const int lgpc_stand_in_size = sizeof(Device);
 static Device *device;
+static int reserved_tasks; /* but for watchdogs */
 static __thread char error_text[200];
 
 __attribute__((constructor)) static void map_device(void) {
@@ -158,11 +161,38 @@ int DAQmxCfgSampClkTiming(Task *task, const char *source, double rate, int edge,
 
 int DAQmxSetRealTimeReportMissedSamp(Task *task, uint32_t on) { return injected(__func__); }
 int DAQmxSetRealTimeConvLateErrorsToWarnings(Task *task, uint32_t on) { return injected(__func__); }
-int DAQmxSetReadAttribute(Task *task, int attribute, ...) { return injected(__func__); }
-int DAQmxTaskControl(Task *task, int action) { return injected(__func__); }
+
+int DAQmxSetRealTimeWaitForNextSampClkWaitMode(Task *task, int mode) {
+    task->clock_polls = mode == POLL;
+    return injected(__func__);
+}
+
+int DAQmxSetReadAttribute(Task *task, int attribute, ...) {
+    ARGUMENTS(attribute);
+    REQUIRE(attribute == READ_WAIT_MODE, NO_ATTRIBUTE);
+    task->read_polls = va_arg(more, int) == POLL;
+    return injected(__func__);
+}
+
+/* Two rules of the stricter devices, as the driver's error texts give them. */
+static int reserve(Task *task) {
+    if (task->reserved) return 0;
+    REQUIRE(task->read_polls == task->clock_polls, WAIT_MODES_DIFFER);
+    REQUIRE(task->kind != WATCHDOG || !reserved_tasks, OTHERS_RESERVED);
+    task->reserved = 1;
+    reserved_tasks += task->kind != WATCHDOG;
+    return 0;
+}
+
+int DAQmxTaskControl(Task *task, int action) {
+    ENTER;
+    return action == COMMIT ? reserve(task) : 0;
+}
 
 int DAQmxStartTask(Task *task) {
     ENTER;
+    int status = reserve(task);
+    if (status) return status;
     task->running = 1;
     task->started = now();
     if (task->kind == AI) device->sample = 0;
@@ -179,6 +209,7 @@ int DAQmxStopTask(Task *task) {
 int DAQmxClearTask(Task *task) {
     DAQmxStopTask(task);
     device->open_tasks--;
+    reserved_tasks -= task->reserved && task->kind != WATCHDOG;
     free(task);
     return injected(__func__);
 }

@@ -22,6 +22,8 @@ RESERVED = (
     Code.PAL_RESOURCE_RESERVED,
     Code.RESOURCE_ALREADY_RESERVED,
     Code.DIG_LINES_RESERVED_OR_UNAVAILABLE,
+    Code.CANT_RESERVE_WATCHDOG_TASK_WHILE_OTHER_TASKS_RESERVED,
+    Code.CANT_RESERVE_TASK_WHILE_WATCHDOG_TASK_RESERVING,
 )
 UNPLUGGED = (
     Code.DEVICE_REMOVED,
@@ -31,6 +33,19 @@ UNPLUGGED = (
     Code.RESOURCE_NOT_IN_POOL_ROUTING,
     Code.RUNTIME_ABORTED_ROUTING,
     Code.PAL_TRANSFER_ABORTED,
+)
+WATCHDOG_REFUSES = (
+    Code.WATCHDOG_TIMEOUT_OUT_OF_RANGE_AND_NOT_SPECIAL_VAL,
+    Code.WATCHDOG_EXPIRATION_STATE_NOT_EQUAL_FOR_LINES_IN_PORT,
+    Code.WATCHDOG_CHANNEL_EXPIRATION_STATE_NOT_SPECIFIED,
+    Code.MUST_SPECIFY_EXPIRATION_STATE_FOR_ALL_LINES_IN_RANGE,
+    Code.WATCHDOG_STATES_NOT_UNIFORM,
+)
+WATCHDOG_NEEDS_RESET = (
+    Code.CHASSIS_WATCHDOG_TIMER_EXPIRED,
+    Code.CONFIG_FAILED_BECAUSE_WATCHDOG_EXPIRED,
+    Code.INPUT_CFG_FAILED_BECAUSE_WATCHDOG_EXPIRED,
+    Code.ROUTE_FAILED_BECAUSE_WATCHDOG_EXPIRED,
 )
 NO_SINGLE_POINT = (Code.DEVICE_DOES_NOT_SUPPORT_HWTSP, Code.HW_TIMED_SINGLE_POINT_NOT_SUPPORTED_AI)
 
@@ -64,6 +79,17 @@ _ADVICE: list[tuple[tuple[int, ...], str, str]] = [
         (Code.WRITE_FAILED_BECAUSE_WATCHDOG_EXPIRED, Code.CANT_RESET_EXPIRED_WATCHDOG),
         "The loop stalled, and the DAQ's watchdog expired",
         "Find what paused the DAQ PC (sleep, updates, swapping), or lengthen `io.watchdog`.",
+    ),
+    (
+        WATCHDOG_NEEDS_RESET,
+        "The DAQ's watchdog has expired, and blocks the device",
+        "Shut off the outputs' supply, and reset the device or chassis in NI MAX.",
+    ),
+    (
+        WATCHDOG_REFUSES,
+        "The DAQ device has a watchdog, but cannot set it as the rig file asks",
+        "Change `io.watchdog` or the outputs as the driver says. Lines that it wants a state for "
+        "can be listed as a valve that no law uses. `io.watchdog = 0` runs without one.",
     ),
     (
         (

@@ -140,7 +140,10 @@ class Tasks:
         task.timing.cfg_samp_clk_timing(
             wiring.rate, sample_mode=AcquisitionType.HW_TIMED_SINGLE_POINT
         )
-        task.in_stream.wait_mode = WaitMode.POLL if wiring.poll else WaitMode.WAIT_FOR_INTERRUPT
+        wait_mode = WaitMode.POLL if wiring.poll else WaitMode.WAIT_FOR_INTERRUPT
+        task.in_stream.wait_mode = wait_mode
+        # The loop never waits that way, but some devices refuse two modes that differ.
+        set_real_time(task, "WaitForNextSampClkWaitMode", wait_mode.value)
         set_real_time(task, "ReportMissedSamp", True)
         set_real_time(task, "ConvLateErrorsToWarnings", True)
         self.rate = task.timing.samp_clk_rate

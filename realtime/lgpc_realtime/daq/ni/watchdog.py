@@ -9,8 +9,11 @@ from nidaqmx.system import Device
 from nidaqmx.system.watchdog import WatchdogTask
 from nidaqmx.types import AOExpirationState, DOExpirationState
 
-from lgpc_realtime.daq.ni.errors import RESERVED, UNPLUGGED
+from lgpc_realtime.daq.ni.errors import RESERVED, UNPLUGGED, WATCHDOG_NEEDS_RESET, WATCHDOG_REFUSES
 from lgpc_realtime.daq.ni.wiring import AnalogOutput, DigitalOutput, Wiring, device_of
+
+# These do not mean that the device has none, so the rig must not quietly run without it.
+_FATAL = (*RESERVED, *UNPLUGGED, *WATCHDOG_REFUSES, *WATCHDOG_NEEDS_RESET)
 
 
 def create_watchdogs(wiring: Wiring, tasks: ExitStack) -> tuple[list[Any], str]:
@@ -33,8 +36,7 @@ def create_watchdogs(wiring: Wiring, tasks: ExitStack) -> tuple[list[Any], str]:
                 watchdog = _create(owner, wiring.watchdog, lines, [])
                 note += ", valves only"
         except DaqError as error:
-            # These do not mean that the device has none, so the rig must not run without it.
-            if error.error_code in (*RESERVED, *UNPLUGGED):
+            if error.error_code in _FATAL:
                 raise
             notes.append(f"{owner}: none (NI-DAQmx {error.error_code})")
         else:
@@ -72,6 +74,7 @@ def _create(
                     for output in analog
                 ]
             )
-        watchdog.control(TaskMode.TASK_VERIFY)
+        # A chassis cannot reserve its watchdog once any other task is reserved.
+        watchdog.control(TaskMode.TASK_COMMIT)
         unless_kept.pop_all()
     return watchdog
