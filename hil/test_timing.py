@@ -2,7 +2,8 @@ import time
 
 import pytest
 
-from lgpc.rig.timing import MOST_MISSED, lateness_percentile
+from lgpc.experiment.schema import MOST_MISSED
+from lgpc.rig.timing import lateness_percentile
 from tests.support.rig_trials import at_rest, columns, perform, request
 
 

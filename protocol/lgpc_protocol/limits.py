@@ -1,9 +1,9 @@
 """Sizes past which input is refused. All are far above real use."""
 
-FRAME_BYTES = 64 * 2**20
+MESSAGE_BYTES = 64 * 2**20
 """One message on the link."""
 TRACE_VALUES = 6_000_000
-"""Recorded numbers in the results of one request; they must fit in one frame."""
+"""Recorded numbers in the results of one request; they must fit in one message."""
 INSTRUCTIONS = 4096
 """Instructions in one program, and also its constants."""
 SIGNALS = 1024

@@ -104,7 +104,7 @@ def test_requests_past_the_limits_are_refused(message):
 
 def test_a_message_too_large_for_the_link_is_not_packed():
     with pytest.raises(InputError, match="too large"):
-        pack(request("huge", bytes(limits.FRAME_BYTES)))
+        pack(request("huge", bytes(limits.MESSAGE_BYTES)))
 
 
 FULL_ARRAY = b"\xdc" + ARRAY_LENGTH.to_bytes(2, "big")

@@ -148,7 +148,7 @@ def test_a_message_without_end_is_cut_off_at_the_limit(monkeypatch):
     with Server(backend, LOOPBACK, SECRET) as server:
         with raw_channel(server.url, SECRET) as channel, pytest.raises(BrokenLink):
             ask(channel, pack(Cancel()))
-            monkeypatch.setattr(limits, "FRAME_BYTES", 2**20)
+            monkeypatch.setattr(limits, "MESSAGE_BYTES", 2**20)
             ask(channel, bytes(2**21))
         wait_until(lambda: backend.lost)
         assert "longer than 1 MiB" in backend.lost[0]

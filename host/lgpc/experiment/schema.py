@@ -9,6 +9,8 @@ from lgpc_protocol.files.toml import Table
 from lgpc_protocol.messages.base import SIGNAL_LIST, Finite, NonNegative, Positive
 
 EXPERIMENT_VERSION = 1
+MOST_MISSED = 0.01
+"""The share of its ticks that a trial may miss, unless the experiment says otherwise."""
 
 Formula = float | str
 """A number may be written as a formula, and a formula may be just a number."""
@@ -73,7 +75,7 @@ class TrialSection(Table, frozen=True):
     rate: Formula | None = None
     lead_in: Formula = 0.0
     settle: Formula = 0.0
-    max_missed: Share = 0.01
+    max_missed: Share = MOST_MISSED
 
 
 class HarmonicInput(Table, frozen=True):

@@ -1,9 +1,7 @@
 """Figures from a paced trial's timing."""
 
+from lgpc.experiment.schema import MOST_MISSED
 from lgpc_protocol.messages.trial import Timing
-
-MOST_MISSED = 0.01
-"""What an experiment allows unless it says otherwise."""
 
 
 def lateness_percentile(timing: Timing, share: float) -> float:

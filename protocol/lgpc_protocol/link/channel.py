@@ -67,8 +67,8 @@ class Channel:
             frame = self._receive_frame(silence, heartbeat)
             if on_frame is not None:
                 on_frame()
-            if len(message) + len(frame.payload) > limits.FRAME_BYTES:
-                raise BrokenLink(f"a message is longer than {limits.FRAME_BYTES // 2**20} MiB")
+            if len(message) + len(frame.payload) > limits.MESSAGE_BYTES:
+                raise BrokenLink(f"a message is longer than {limits.MESSAGE_BYTES // 2**20} MiB")
             message += frame.payload
             if not frame.more:
                 return bytes(message)

@@ -33,10 +33,10 @@ def pack(message: Record) -> bytes:
         data: bytes = msgpack.packb(plain)
     except (OverflowError, ValueError) as error:
         raise MessageError(str(error)) from None
-    if len(data) > limits.FRAME_BYTES:
+    if len(data) > limits.MESSAGE_BYTES:
         raise InputError(
             f"A message of {len(data) / 2**20:.0f} MiB is too large for the link, which carries "
-            f"{limits.FRAME_BYTES // 2**20} MiB.",
+            f"{limits.MESSAGE_BYTES // 2**20} MiB.",
             "Ask for fewer trials or a shorter trace at a time.",
         )
     return data

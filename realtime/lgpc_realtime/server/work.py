@@ -15,11 +15,11 @@ from lgpc_realtime.server.backend import Backend
 from lgpc_realtime.server.failures import failure_of
 
 UNFINISHED_REQUESTS = 256
-UNFINISHED_BYTES = 2 * limits.FRAME_BYTES
+UNFINISHED_BYTES = 2 * limits.MESSAGE_BYTES
 KEPT_OUTCOMES = 2 * UNFINISHED_REQUESTS
-KEPT_BYTES = 4 * limits.FRAME_BYTES
+KEPT_BYTES = 4 * limits.MESSAGE_BYTES
 """Only outcomes that no host has fetched fill this much."""
-KEPT_FETCHED_BYTES = limits.FRAME_BYTES // 2
+KEPT_FETCHED_BYTES = limits.MESSAGE_BYTES // 2
 
 Outcome = list[Result] | Failure
 
