@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
-_WINDOW_CLOSED = 2  # CTRL_CLOSE_EVENT; those of logging off and shutting down are higher
+_WINDOW_CLOSED = 2  # CTRL_CLOSE_EVENT
 _WINDOWS_GRACE_SECONDS = 5.0
 
 
@@ -41,7 +41,7 @@ class StopRequests:
 
     def _console_event(self, event: int) -> bool:
         """When its window closes, Windows ends the process as soon as this returns."""
-        if event < _WINDOW_CLOSED:
+        if event != _WINDOW_CLOSED:
             return False  # Ctrl-C and Ctrl-Break go on to become signals
         self._caught.put(signal.SIGTERM)
         time.sleep(_WINDOWS_GRACE_SECONDS)
