@@ -31,7 +31,13 @@ def latex_of(
     statements = statements_of(
         assemble(code), signals.law_inputs, signals.actuators, _Latex(digits)
     )
-    return [f"{name} = {text}" for name, text in statements]
+    count = len(signals.actuators)
+    intermediates, commands = dict(statements[:-count]), statements[-count:]
+    sides = " ".join(text for _, text in statements)
+    for index, (name, text) in enumerate(commands):
+        if text in intermediates and sides.count(text) == 1:  # it was named only for its depth
+            commands[index] = name, intermediates.pop(text)
+    return [f"{name} = {text}" for name, text in (*intermediates.items(), *commands)]
 
 
 def latex_source(experiment: CompiledExperiment, program: Program) -> str:

@@ -39,6 +39,20 @@ def test_equations(name, law, equations):
     assert latex_of(experiment, experiment.parse_law(law), digits=3) == equations
 
 
+@pytest.mark.parametrize(("depth", "sides"), [(7, ["b"]), (8, ["b"]), (16, ["u_{1}", "b"])])
+def test_a_deep_law_does_not_end_in_a_bare_name(depth, sides):
+    experiment = CompiledExperiment.load("oscillators")
+    equations = latex_of(experiment, experiment.parse_law(f"{'sin(' * depth}t{')' * depth}"))
+    assert [it.partition(" = ")[0] for it in equations] == sides
+    assert "".join(equations).count("sin") == depth and "sin" in equations[-1]
+
+
+def test_a_command_that_another_reads_keeps_its_name():
+    experiment = experiment_from(AWKWARD)
+    equations = latex_of(experiment, experiment.parse_law("u = sin(t); jet_1 = u - 1; b' = u"))
+    assert len(equations) == 3 and equations[-1].endswith("= u_{1}")
+
+
 def test_mathtext_typesets_any_law_with_any_names():
     experiment, seeded = experiment_from(AWKWARD), random.Random(1)
     laws = [random_program(seeded, 8, 2, length=14) for _ in range(8)]
