@@ -53,7 +53,9 @@ def sample_laws(run: RunReader, history: History, winner: MeasuredLaw | None) ->
     traced = set() if can_replay(run) else set(run.traced_trials())
 
     def traced_trial(law: MeasuredLaw) -> Trial | None:
-        return next((trial for trial in law.trials if trial.number in traced), None)
+        """Not a check, which may have run at a finer step."""
+        comparable = (trial for trial in law.trials if trial.purpose != "check")
+        return next((trial for trial in comparable if trial.number in traced), None)
 
     if traced:
         laws = [law for law in laws if traced_trial(law)]

@@ -10,7 +10,7 @@ from lgpc_protocol.messages.trial import Trace
 
 class Recorded:
     def __init__(self, experiment: CompiledExperiment, trace: Trace) -> None:
-        self._experiment = experiment
+        self.experiment = experiment
         signals = signals_of(trace)
         self._missed = np.isnan(signals).all(axis=0)
         self._signals = held(signals)
@@ -33,7 +33,7 @@ class Recorded:
 
     def _values(self, name: str) -> Array:
         if name not in self._series:
-            program = quantity_program(self._experiment, name, "[report]")
+            program = quantity_program(self.experiment, name, "[report]")
             self._series[name] = outputs_of(program, self._signals, self.step)[0]
         return self._series[name]
 

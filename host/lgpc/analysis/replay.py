@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+from lgpc.analysis.recorded import Recorded, recorded
 from lgpc.experiment.compiled import CompiledExperiment
 from lgpc.store.reader import RunReader
 from lgpc.store.records import Trial
@@ -51,7 +52,11 @@ def last_ticks(experiment: CompiledExperiment, count: int) -> Recording:
     return Recording(experiment.settings.ticks - count, 1, count)
 
 
-def longest_stored(run: RunReader, trials: Sequence[Trial]) -> Trace | None:
-    """Of equally long traces, the last."""
-    traces = (run.trace(trial.number) for trial in reversed(trials) if trial.status == "ok")
-    return max(filter(None, traces), key=lambda trace: len(trace.values), default=None)
+def longest_stored(run: RunReader, trials: Sequence[Trial]) -> Recorded | None:
+    """Of equally long traces, the last. A check may have run at a finer step than the rest."""
+    traced = ((it, run.trace(it.number)) for it in reversed(trials) if it.status == "ok")
+    longest = max(traced, key=lambda pair: len(pair[1].values) if pair[1] else 0, default=None)
+    if longest is None:
+        return None
+    trial, trace = longest
+    return recorded(run.experiment.refined(run.refinement(trial)), trace)

@@ -5,12 +5,13 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lgpc.analysis.distance import has_memory
 from lgpc.experiment.compiled import CompiledExperiment
 from lgpc.formula.assembler import assemble
 from lgpc.formula.code import Code, Operand, disassemble
 from lgpc.trials.traces import Array, harmonics_at, output_stage, outputs_of, signals_of
 from lgpc_protocol import limits
-from lgpc_protocol.bytecode import STATEFUL, Program, decode
+from lgpc_protocol.bytecode import Program, decode
 from lgpc_protocol.errors import InputError
 from lgpc_protocol.files.toml import suggestion
 from lgpc_protocol.messages.trial import Trace
@@ -39,7 +40,7 @@ def commands_for(
     rows = {name: array.ravel() for name, array in zip(given, arrays, strict=True)}
 
     program = _with_conditioning(experiment, law, set(given))
-    if len(shape) > 1 and any(op in STATEFUL for op, _, _ in program.instructions):
+    if len(shape) > 1 and has_memory(program):
         raise InputError(
             "This law has memory, so its inputs are consecutive ticks.",
             "Give one-dimensional arrays.",

@@ -1,6 +1,6 @@
 """Finds the signals of a run's winner, and of the plant without it."""
 
-from lgpc.analysis.recorded import recorded
+from lgpc.analysis.recorded import Recorded, recorded
 from lgpc.analysis.replay import (
     can_replay,
     last_ticks,
@@ -14,7 +14,7 @@ from lgpc.report.figures.response import Response
 from lgpc.store.reader import RunReader
 from lgpc.store.records import Trial
 from lgpc_protocol.bytecode import decode, encode
-from lgpc_protocol.messages.trial import Trace
+from lgpc_protocol.messages.trial import Recording
 
 
 def responses_of(run: RunReader, facts: Facts) -> tuple[Response, Response] | None:
@@ -24,24 +24,26 @@ def responses_of(run: RunReader, facts: Facts) -> tuple[Response, Response] | No
         return None
     best = winner.trials[0]
 
-    def response(traces: list[Trace | None]) -> Response | None:
-        forced, *others = (recorded(experiment, trace) for trace in traces)
+    def response(forced: Recorded | None, *others: Recorded | None) -> Response | None:
         if forced is None:
             return None
-        return Response(experiment, decode(best.law), facts.winner_label, forced, *others)
+        return Response(forced.experiment, decode(best.law), facts.winner_label, forced, *others)
 
     if not can_replay(run):
         baselines = [trial for trial in facts.history.run if trial.purpose == "baseline"]
-        stored = response([longest_stored(run, it) for it in (winner.trials, baselines)])
+        stored = response(longest_stored(run, winner.trials), longest_stored(run, baselines))
         return (stored, stored) if stored else None
 
     laws = [experiment.unforced_law]
     if facts.summary.periodic is not None and not facts.is_scan:
         laws.append(experiment.parse_law(facts.summary.periodic.law))
     trials = [best, *(Trial(encode(law), number=best.number) for law in laws)]
+
+    def replayed(recording: Recording) -> Response | None:
+        return response(*(recorded(experiment, it) for it in replay(experiment, trials, recording)))
+
     recording = whole_trial(experiment)
-    whole = fine = response(replay(experiment, trials, recording))
+    whole = fine = replayed(recording)
     if recording.every > 1:
-        ending = last_ticks(experiment, longest_recording(experiment))
-        fine = response(replay(experiment, trials, ending))
+        fine = replayed(last_ticks(experiment, longest_recording(experiment)))
     return (whole, fine) if whole and fine else None

@@ -19,6 +19,7 @@ from lgpc_protocol.errors import InputError
 from tests.host.report.runs import figures_of, make_run, text_of
 from tests.host.store.runs import edit, forge
 from tests.support.commands import lgpc
+from tests.support.own_plants import python_plant
 from tests.support.rig_server import ROOT, RigServer
 
 SEARCH = {"costs", "progress", "size", "terms", "inputs", "landscape"}
@@ -164,6 +165,21 @@ def test_a_users_plant_is_never_run_for_a_report(tmp_path, unsaved):
 
     edit(folder, "DELETE FROM traces")
     assert "landscape" in figures_of(write_report(folder))  # open-loop laws need no signals
+
+
+def test_signals_of_a_check_at_a_finer_step_keep_their_times(tmp_path):
+    folder = make_run(tmp_path / "run", python_plant(tmp_path), {"search.budget": 8})
+    with RunReader(folder) as run:
+        facts = Facts.of(run)
+        response, _ = responses_of(run, facts)
+    assert response.forced.step == response.experiment.step == 0.1 / 4
+    for case in (response.forced, response.unforced):
+        assert case.time == pytest.approx(case.series("t"))
+
+    edit(folder, f"DELETE FROM traces WHERE trial = {facts.summary.best.trial}")
+    with RunReader(folder) as run:
+        inputs = sample_laws(run, facts.history, facts.winner()).stored.inputs
+    assert (inputs[:, 0] == inputs[0, 0]).all()  # the landscape compares laws at the same times
 
 
 def test_a_scan_has_its_colour_map_and_joins_a_comparison(reported, tmp_path):

@@ -23,14 +23,8 @@ from matplotlib.transforms import Bbox
 from lgpc.report.page.content import Picture, Spot
 
 # The palette of Okabe and Ito, which stays distinct under colour blindness.
-BLUE, RED, GREEN, PINK, ORANGE, SKY = PALETTE = (
-    "#0072b2",
-    "#d55e00",
-    "#009e73",
-    "#cc79a7",
-    "#e69f00",
-    "#56b4e9",
-)
+BLUE, RED, GREEN = "#0072b2", "#d55e00", "#009e73"
+PINK, ORANGE, SKY = "#cc79a7", "#e69f00", "#56b4e9"
 GREY = "#8c8c8c"
 UNFORCED: dict[str, Any] = {"color": BLUE, "linestyle": "--", "label": "no forcing"}
 PERIODIC: dict[str, Any] = {"color": "#333333", "linestyle": ":", "label": "best periodic"}

@@ -6,6 +6,7 @@ from matplotlib import mathtext, rc_context
 from matplotlib.font_manager import FontProperties
 
 from lgpc.experiment.compiled import CompiledExperiment
+from lgpc.export import latex_of
 from lgpc.report.figures.style import house_style
 from lgpc.report.page.content import Law
 from lgpc_protocol.bytecode import Program
@@ -26,8 +27,6 @@ def law_block(experiment: CompiledExperiment, law: Program, heading: str) -> Law
 
 
 def _typeset(experiment: CompiledExperiment, law: Program) -> list[bytes]:
-    from lgpc.export import latex_of
-
     pictures = []
     with house_style(), rc_context({"text.parse_math": True, "savefig.pad_inches": 0}):
         font = FontProperties(size=16, math_fontfamily="cm")
