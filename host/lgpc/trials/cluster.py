@@ -5,7 +5,7 @@ import math
 import os
 import time
 from collections.abc import Iterator
-from concurrent.futures import Future
+from concurrent.futures import CancelledError, Future
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -18,7 +18,6 @@ from lgpc_protocol.messages.trial import Result
 from lgpc_protocol.version import VERSION
 
 try:
-    import dask.config
     import distributed
 
     from lgpc.trials.cluster_worker import ClusterTask, check_version, run_task
@@ -31,6 +30,10 @@ except ImportError:
 _SECONDS_BETWEEN_HEAD_COUNTS = 10.0
 _CLOSING_SECONDS = 5
 _SAME_EVERYWHERE = "Run the scheduler and every worker from an environment like this one."
+
+
+class _SchedulerFile(msgspec.Struct):
+    address: str
 
 
 class ClusterPool:
@@ -88,6 +91,11 @@ class ClusterPool:
         except Exception as error:
             if self._client.status != "running" or isinstance(error, OSError):
                 raise self._lost() from None
+            if isinstance(error, CancelledError):
+                raise LinkError(
+                    f"The Dask scheduler at {self._address} dropped the trials under way.",
+                    "It was restarted, or the connection broke for a moment. Resume.",
+                ) from None
             raise LgpcError(
                 f"The cluster at {self._address} cannot run lgpc's tasks: {error!r}",
                 _SAME_EVERYWHERE,
@@ -130,21 +138,13 @@ def _without_tracebacks() -> Iterator[None]:
 
 
 def _connect(address: str) -> Any:
-    is_file = address.endswith(".json")
-    # Given no address, Dask would start a cluster; given a missing file, it would wait for ever.
-    if not address or (is_file and not Path(address).is_file()):
-        raise InputError(
-            f"--cluster {address!r} is neither an address nor an existing scheduler file.",
-            "Give tcp://HOST:PORT, or the --scheduler-file of a scheduler that has started.",
-        )
+    if not address:  # Dask would start a cluster of its own
+        raise InputError("--cluster is empty.", "Give tcp://HOST:PORT, or a scheduler file.")
+    target = _address_in(Path(address)) if address.endswith(".json") else address
     try:
-        # Dask would prefer an address in its own configuration to the scheduler file.
-        with dask.config.set({"scheduler-address": None}):
-            return distributed.Client(  # type: ignore[no-untyped-call]
-                None if is_file else address,
-                scheduler_file=address if is_file else None,
-                set_as_default=False,
-            )
+        return distributed.Client(target, set_as_default=False)  # type: ignore[no-untyped-call]
+    except ImportError as error:  # how Dask reports versions that cannot work together
+        raise LgpcError(f"The scheduler at {address} refuses: {error}", _SAME_EVERYWHERE) from None
     except (ValueError, TypeError) as error:
         raise InputError(
             f"--cluster {address!r} is not a scheduler's address: {error}", "Give tcp://HOST:PORT."
@@ -153,4 +153,15 @@ def _connect(address: str) -> Any:
         raise LinkError(
             f"Cannot reach a Dask scheduler at {address}.",
             "Check that `dask scheduler` runs there, and that no firewall is in the way.",
+        ) from None
+
+
+def _address_in(file: Path) -> str:
+    """Dask would wait for ever for a missing file, and fail an assertion on an empty one."""
+    try:
+        return msgspec.json.decode(file.read_bytes(), type=_SchedulerFile).address
+    except (OSError, msgspec.DecodeError):
+        raise InputError(
+            f"--cluster {file} is not an existing scheduler file.",
+            "Give tcp://HOST:PORT, or the --scheduler-file of a scheduler that has started.",
         ) from None

@@ -121,6 +121,18 @@ def test_a_worker_of_another_version_is_refused(cluster, tmp_path):
     cluster.wait_for_workers(1)
 
 
+def test_tasks_that_the_scheduler_drops_are_not_blamed_on_the_environment(tmp_path):
+    from distributed import Client
+
+    with cluster_in(tmp_path) as empty:
+        options = ["--law", 0, "--cluster", empty.address]
+        with running("eval", python_plant(tmp_path), *options) as host:
+            assert any("has no workers" in line for line in host.stderr)
+            with Client(empty.address, set_as_default=False) as client:
+                client.restart()
+            assert "dropped the trials" in host.stderr.read() and host.wait() == 1
+
+
 def test_a_lost_scheduler_stops_the_run_and_it_resumes_anywhere(tmp_path):
     with cluster_in(tmp_path) as empty:
         options = ["--budget", 50, "--no-report", "--out", "run", "--cluster", empty.address]
@@ -133,12 +145,13 @@ def test_a_lost_scheduler_stops_the_run_and_it_resumes_anywhere(tmp_path):
     assert lgpc.resume("run", jobs=1, report=False, progress=False).finished
 
 
-def test_an_unreachable_scheduler_and_a_bad_address():
+def test_an_unreachable_scheduler_and_a_bad_address(tmp_path):
     with socket.socket() as deaf, dask.config.set({"distributed.comm.timeouts.connect": "1s"}):
         deaf.bind(("127.0.0.1", 0))
         with pytest.raises(lgpc.LinkError, match="Cannot reach a Dask scheduler"):
             lgpc.evaluate("mean-field", "0", cluster=f"tcp://127.0.0.1:{deaf.getsockname()[1]}")
-    for address in ["", "missing.json", "pigeon://127.0.0.1:1", "tcp://127.0.0.1:port"]:
+    (empty := tmp_path / "empty.json").touch()
+    for address in ["", "missing.json", str(empty), "pigeon://127.0.0.1:1", "tcp://127.0.0.1:port"]:
         with pytest.raises(lgpc.InputError, match="--cluster"):
             lgpc.evaluate("mean-field", "0", cluster=address)
 
