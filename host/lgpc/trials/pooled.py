@@ -61,6 +61,7 @@ class PooledRunner(Generic[Task, Reply]):
                 self._fill()
                 self._wait()
             first, future = work.done.popleft()
+            self._under_way -= 1
             results = self._pool.results(future)
             left -= len(results)
             yield list(enumerate(results, first))
@@ -72,7 +73,6 @@ class PooledRunner(Generic[Task, Reply]):
         except Empty:
             self._pool.watch()
         else:
-            self._under_way -= 1
             work.done.append((first, future))
 
     def _fill(self) -> None:
