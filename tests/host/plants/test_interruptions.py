@@ -109,6 +109,16 @@ def test_a_run_finds_its_plant_wherever_they_go(tmp_path, plant, capsys):
     assert set(lgpc.Run("alone").trials().status) == {"ok"}
 
 
+@pytest.mark.parametrize(
+    "record", ["{", '{"version": 2, "digests": {}, "beside": "", "copies": ""}']
+)
+def test_an_unreadable_record_of_the_plants_files_is_not_passed_over(tmp_path, capsys, record):
+    run = learn_quietly(command_plant(tmp_path), budget=3)
+    (run.folder / "plant.json").write_text(record)
+    assert lgpc.resume(run, budget=6, report=False, progress=False).trial_count == 6
+    assert "plant.json cannot be read" in capsys.readouterr().err
+
+
 def test_opening_a_run_executes_nothing(tmp_path):
     alarm = tmp_path / "executed"
     experiment = python_plant(tmp_path, f"Path({str(alarm)!r}).touch()\nsimulate = drift")

@@ -9,6 +9,7 @@ import os
 import shutil
 from contextlib import suppress
 from pathlib import Path
+from typing import Literal
 
 import msgspec
 
@@ -24,7 +25,7 @@ _LARGEST_COPY = 64 * 2**20
 
 
 class _Record(msgspec.Struct, frozen=True):
-    version: int
+    version: Literal[1]
     digests: dict[str, str]
     beside: str
     """The experiment's folder, from the run's: a project often moves as a whole."""
@@ -59,7 +60,13 @@ class PlantFiles:
     def of_run(cls, run: Path, experiment: CompiledExperiment, notify: Notify) -> "PlantFiles":
         try:
             record = msgspec.json.decode((run / _RECORD).read_bytes(), type=_Record)
-        except (OSError, msgspec.DecodeError):
+        except FileNotFoundError:  # begun by a Learner, or killed before its first trial
+            return cls.named_by(experiment)
+        except (OSError, ValueError, msgspec.DecodeError):
+            notify(
+                f"Warning: {run / _RECORD} cannot be read, so the plant's files are taken from "
+                "where they were, and are not checked for changes."
+            )
             return cls.named_by(experiment)
         names = list(record.digests)
         places = [cls(folder, names) for folder in (run / record.beside, experiment.folder)]

@@ -38,7 +38,7 @@ class ExternalPlant:
         if run is None:
             self._files = PlantFiles.named_by(experiment)
         else:
-            self._files = PlantFiles.of_run(run, experiment, notify)
+            self._files = PlantFiles.of_run(run, experiment, lambda text: notify(printable(text)))
             notify(f"This run's plant is code. About to run: {self._description()}")
 
     def move_into(self, run: Path) -> None:
