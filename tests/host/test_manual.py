@@ -6,6 +6,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
+import typer
 
 from lgpc.cli import app
 from lgpc.experiment import schema
@@ -52,9 +53,10 @@ def test_the_tutorial_runs(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_every_command_of_a_page_parses(page):
+    group = typer.main.get_command(app)
     for program, name, *arguments in commands_in(page):
         if program == "lgpc":
-            assert app.commands[name].make_context(name, arguments).params
+            assert group.commands[name].make_context(name, arguments).params
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

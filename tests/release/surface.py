@@ -12,11 +12,14 @@ from contextlib import redirect_stdout
 from dataclasses import fields, is_dataclass
 from pathlib import Path
 
+import typer.main
 from msgspec import inspect as types
 
 import lgpc
 from lgpc.api.notices import notice
 from lgpc.cli import app
+from lgpc.cli.export import Format
+from lgpc.cli.learn import Method, Mode
 from lgpc.experiment.loading import examples
 from lgpc.experiment.schema import ExperimentFile
 from lgpc_realtime.cli import _parser
@@ -73,14 +76,15 @@ def _signature(name, function):
 
 
 def options():
-    for name, one in {"": app, **app.commands}.items():
+    group = typer.main.get_command(app)
+    for name, one in {"": group, **group.commands}.items():
         head = f"options lgpc {name}".strip()
         yield f"{head} needs only {[it.opts[0] for it in one.params if it.required]}"
         for it in one.params:
             manner = " (flag)" * getattr(it, "is_flag", False) + " (repeatable)" * it.multiple
             yield from (f"{head} {spelling}{manner}" for spelling in it.opts)
-            choices = getattr(it.type, "choices", ())
-            yield from (f"options lgpc {it.opts[0]} may be {choice}" for choice in choices)
+    for option, choices in {"--mode": Mode, "--search": Method, "--to": Format}.items():
+        yield from (f"options lgpc {option} may be {choice.value}" for choice in choices)
     yield from (f"options lgpc init {name}" for name in examples())
     parser = _parser()
     (commands,) = (it for it in parser._actions if isinstance(it, argparse._SubParsersAction))

@@ -5,45 +5,44 @@ import signal
 import sys
 from types import FrameType
 
-import click
+import typer
 
 from lgpc.cli import check, deploy, evaluate, export, init, learn, report, show
 from lgpc_protocol.errors import LgpcError
 from lgpc_protocol.version import SOFTWARE
 
-_INTERRUPTED = 130
-
-
-class _Commands(click.Group):
-    def list_commands(self, ctx: click.Context) -> list[str]:
-        """In the order of their use, and not of the alphabet."""
-        return list(self.commands)
-
-    def invoke(self, ctx: click.Context) -> object:
-        try:
-            return super().invoke(ctx)
-        except KeyboardInterrupt:  # Click would exit with 1
-            ctx.exit(_INTERRUPTED)
-
-
-@click.group(
-    cls=_Commands,
-    commands=[
-        init.init,
-        learn.learn,
-        learn.resume,
-        evaluate.evaluate,
-        learn.scan,
-        show.show,
-        report.report,
-        export.export,
-        check.check,
-        deploy.deploy,
-    ],
+app = typer.Typer(
+    help="Linear genetic programming control: find a control law by trying laws on a plant.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
 )
-@click.version_option(SOFTWARE, message="%(version)s", help="Show the version.")
-def app() -> None:
-    """Linear genetic programming control: find a control law by trying laws on a plant."""
+app.command()(init.init)
+app.command()(learn.learn)
+app.command()(learn.resume)
+app.command("eval")(evaluate.evaluate)
+app.command()(learn.scan)
+app.command()(show.show)
+app.command()(report.report)
+app.command()(export.export)
+app.command()(check.check)
+app.command()(deploy.deploy)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(SOFTWARE)
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: bool = typer.Option(
+        False, "--version", help="Show the version.", callback=_print_version, is_eager=True
+    ),
+) -> None:
+    pass
 
 
 def _interrupt(_signal: int, _frame: FrameType | None) -> None:
@@ -66,4 +65,4 @@ def main() -> None:
         print(f"Error: {str(error) or 'Out of memory.'}", file=sys.stderr)
         sys.exit(1)
     except KeyboardInterrupt:
-        sys.exit(_INTERRUPTED)
+        sys.exit(130)

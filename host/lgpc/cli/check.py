@@ -1,28 +1,27 @@
 """`lgpc check`."""
 
-import click
+from typing import Annotated
 
-from lgpc.cli.options import json_option, required_rig_option, seconds_from
+import typer
+
+from lgpc.cli.options import JsonOption, RigOption, seconds_from
 from lgpc_protocol.errors import InputError
 
 
-@click.command()
-@required_rig_option
-@click.option(
-    "--duration",
-    metavar="TIME",
-    default="2s",
-    show_default=True,
-    help="How long to watch, and to zero.",
-)
-@click.option("--clear", is_flag=True, help="First clear a latched fault.")
-@click.option("--zero", is_flag=True, help="First zero the sensors. Stop the flow for it.")
-@click.option(
-    "--pulse", metavar="OUTPUT", multiple=True, help="Move this output once. May be repeated."
-)
-@json_option
 def check(
-    rig: str, duration: str, clear: bool, zero: bool, pulse: tuple[str, ...], json: bool
+    rig: RigOption,
+    duration: Annotated[
+        str, typer.Option("--duration", metavar="TIME", help="How long to watch, and to zero.")
+    ] = "2s",
+    clear: Annotated[bool, typer.Option("--clear", help="First clear a latched fault.")] = False,
+    zero: Annotated[
+        bool, typer.Option("--zero", help="First zero the sensors. Stop the flow for it.")
+    ] = False,
+    pulse: Annotated[
+        list[str] | None,
+        typer.Option("--pulse", metavar="OUTPUT", help="Move this output once. May be repeated."),
+    ] = None,
+    json: JsonOption = False,
 ) -> None:
     """Check a rig's link, channels, limits and timing. No valve moves without --pulse."""
     from lgpc.api.notices import notice
@@ -34,8 +33,8 @@ def check(
     seconds = seconds_from(duration)
     if not seconds:
         raise InputError("--duration is 0.", "Give a time such as 2s.")
-    with Client(rig, notify=notice) as client:
-        findings = check_rig(client, seconds, clear=clear, zero=zero, pulses=list(pulse))
+    with Client(str(rig), notify=notice) as client:
+        findings = check_rig(client, seconds, clear=clear, zero=zero, pulses=pulse or [])
     if json:
         print_json(as_json(findings))
     else:
@@ -43,4 +42,4 @@ def check(
     for problem in findings.problems:
         notice(f"Problem: {problem}")
     if findings.problems:
-        click.get_current_context().exit(1)
+        raise typer.Exit(1)

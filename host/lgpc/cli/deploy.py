@@ -1,18 +1,25 @@
 """`lgpc deploy`."""
 
-import click
+from typing import Annotated
 
-from lgpc.cli.options import json_option, required_rig_option, seconds_from
+import typer
+
+from lgpc.cli.options import JsonOption, RigOption, seconds_from
 from lgpc_protocol.errors import InputError, LgpcError
 
 
-@click.command()
-@click.argument("run", help="A run folder; with --law also an experiment.")
-@required_rig_option
-@click.option("--law", metavar="TEXT", help="[default: the run's best]")
-@click.option("--duration", metavar="TIME", help="Such as 90s. [default: until Ctrl-C]")
-@json_option
-def deploy(run: str, rig: str, law: str | None, duration: str | None, json: bool) -> None:
+def deploy(
+    run: Annotated[str, typer.Argument(help="A run folder; with --law also an experiment.")],
+    rig: RigOption,
+    law: Annotated[
+        str | None, typer.Option("--law", metavar="TEXT", help="[default: the run's best]")
+    ] = None,
+    duration: Annotated[
+        str | None,
+        typer.Option("--duration", metavar="TIME", help="Such as 90s. [default: until Ctrl-C]"),
+    ] = None,
+    json: JsonOption = False,
+) -> None:
     """Run a law on a rig until it is stopped."""
     from lgpc.api.notices import notice
     from lgpc.cli.output import print_json, terms_text
@@ -26,7 +33,7 @@ def deploy(run: str, rig: str, law: str | None, duration: str | None, json: bool
         raise InputError("--duration is 0.", "Give a time such as 90s, or leave it out.")
     experiment, program = law_to_deploy(run, law)
     text, names = experiment.format_law(program), experiment.cost.names
-    with Client(rig, notify=notice) as client:
+    with Client(str(rig), notify=notice) as client:
         experiment = fitted_to_rig(experiment, client)
         notice(f"Running on {rig}. Ctrl-C stops it.\n    {text}")
         result, stopped = deploy_law(client, experiment, program, seconds, notice)

@@ -2,48 +2,44 @@
 
 from contextlib import closing
 from pathlib import Path
+from typing import Annotated
 
-import click
+import typer
 
 from lgpc.cli.options import (
-    PATH,
+    ClusterOption,
+    ExperimentArgument,
+    JobsOption,
+    JsonOption,
+    RigOption,
+    SetOption,
     changes_from,
-    cluster_option,
-    experiment_argument,
-    jobs_option,
-    json_option,
-    rig_option,
-    set_option,
 )
 from lgpc_protocol.errors import InputError
 
 
-@click.command("eval")
-@experiment_argument
-@click.option("--law", metavar="TEXT", multiple=True, help="A law. May be repeated.")
-@click.option("--laws", type=PATH, metavar="FILE", help="Laws, one on each line.")
-@click.option("--trace", type=PATH, metavar="FILE.csv", help="Save one law's signals.")
-@click.option(
-    "--plot", type=PATH, metavar="FILE", help="Draw one law's signals: .png, .pdf or .svg."
-)
-@click.option("--seed", type=int, metavar="N", help="Decides the noise.")
-@rig_option
-@set_option
-@jobs_option
-@cluster_option
-@json_option
 def evaluate(
-    experiment: str,
-    law: tuple[str, ...],
-    laws: Path | None,
-    trace: Path | None,
-    plot: Path | None,
-    seed: int | None,
-    rig: str | None,
-    settings: tuple[str, ...],
-    jobs: int | None,
-    cluster: str | None,
-    json: bool,
+    context: typer.Context,
+    experiment: ExperimentArgument,
+    law: Annotated[
+        list[str] | None, typer.Option("--law", metavar="TEXT", help="A law. May be repeated.")
+    ] = None,
+    laws: Annotated[
+        Path | None, typer.Option("--laws", metavar="FILE", help="Laws, one on each line.")
+    ] = None,
+    trace: Annotated[
+        Path | None, typer.Option("--trace", metavar="FILE.csv", help="Save one law's signals.")
+    ] = None,
+    plot: Annotated[
+        Path | None,
+        typer.Option("--plot", metavar="FILE", help="Draw one law's signals: .png, .pdf or .svg."),
+    ] = None,
+    seed: Annotated[int | None, typer.Option(metavar="N", help="Decides the noise.")] = None,
+    rig: RigOption = None,
+    settings: SetOption = None,
+    jobs: JobsOption = None,
+    cluster: ClusterOption = None,
+    json: JsonOption = False,
 ) -> None:
     """Score laws that you give."""
     from lgpc.trials.child_process import simulator_process
@@ -51,7 +47,7 @@ def evaluate(
     simulator = None
     if rig is None and cluster is None:
         # It loads on another core while this process does, which is most of a short job's time.
-        simulator = click.get_current_context().with_resource(simulator_process())
+        simulator = context.with_resource(simulator_process())
 
     from lgpc.api.experiment import Experiment
     from lgpc.api.notices import notice
@@ -63,7 +59,7 @@ def evaluate(
     from lgpc.trials.venue import Venue
 
     compiled = Experiment.load(experiment, changes_from(settings, seed=seed))._compiled
-    texts = [(text, "--law") for text in law] + (read_laws(laws) if laws else [])
+    texts = [(text, "--law") for text in law or ()] + (read_laws(laws) if laws else [])
     if not texts:
         raise InputError("There is no law to score.", "Give --law TEXT or --laws FILE.")
     if trace is not None:

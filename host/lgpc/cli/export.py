@@ -3,12 +3,13 @@
 import re
 import sys
 from collections.abc import Callable
+from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
 
-import click
+import typer
 
-from lgpc.cli.options import PATH, run_argument
+from lgpc.cli.options import RunArgument
 from lgpc_protocol.errors import InputError
 
 if TYPE_CHECKING:
@@ -16,22 +17,27 @@ if TYPE_CHECKING:
     from lgpc_protocol.bytecode import Program
 
 
-@click.command(short_help="Write a law as code or LaTeX, or all trials as CSV.")
-@run_argument
-@click.option(
-    "--to",
-    type=click.Choice(["python", "c", "matlab", "latex", "csv"]),
-    required=True,
-    help="One law as code or equations, or all trials.",
-)
-@click.option(
-    "--trial",
-    type=click.IntRange(1, 2**62),
-    metavar="N",
-    help="This trial's law. [default: the winner]",
-)
-@click.option("--out", type=PATH, metavar="FILE", help="A new file. [default: standard output]")
-def export(run: Path, to: str, trial: int | None, out: Path | None) -> None:
+class Format(StrEnum):
+    python = "python"
+    c = "c"
+    matlab = "matlab"
+    latex = "latex"
+    csv = "csv"
+
+
+def export(
+    run: RunArgument,
+    to: Annotated[
+        Format, typer.Option("--to", help="One law as code or equations, or all trials.")
+    ],
+    trial: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=1, max=2**62, help="This trial's law. [default: the winner]"),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A new file. [default: standard output]")
+    ] = None,
+) -> None:
     """Write a law as a standalone function or as LaTeX, or all trials as CSV."""
     from lgpc.cli.output import write_new_file
     from lgpc.export import c_source, matlab_source, python_source
@@ -39,18 +45,18 @@ def export(run: Path, to: str, trial: int | None, out: Path | None) -> None:
     from lgpc.export.table import csv_of
     from lgpc.store.reader import RunReader
 
-    if to == "csv" and trial is not None:
+    if to == Format.csv and trial is not None:
         raise InputError("--to csv writes every trial.", "Leave out --trial.")
-    writers: dict[str, Callable[..., str]] = {
-        "python": python_source,
-        "c": c_source,
-        "matlab": matlab_source,
-        "latex": latex_source,
+    writers: dict[Format, Callable[..., str]] = {
+        Format.python: python_source,
+        Format.c: c_source,
+        Format.matlab: matlab_source,
+        Format.latex: latex_source,
     }
     with RunReader(run) as reader:
-        if to == "csv":
+        if to == Format.csv:
             text = csv_of(reader)
-        elif to == "matlab" and out is not None:
+        elif to == Format.matlab and out is not None:
             text = matlab_source(reader.experiment, _law(reader, trial), _matlab_name(out))
         else:
             text = writers[to](reader.experiment, _law(reader, trial))

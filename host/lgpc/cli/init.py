@@ -1,17 +1,19 @@
 """`lgpc init`."""
 
 from pathlib import Path
+from typing import Annotated
 
-import click
+import typer
 
-from lgpc.cli.options import PATH
 from lgpc_protocol.errors import InputError
 
 
-@click.command()
-@click.argument("name", help="oscillators, mean-field, ahmed, rig-simulated or rig-ni.")
-@click.argument("file", type=PATH, required=False, help="[default: NAME.toml]")
-def init(name: str, file: Path | None) -> None:
+def init(
+    name: Annotated[
+        str, typer.Argument(help="oscillators, mean-field, ahmed, rig-simulated or rig-ni.")
+    ],
+    file: Annotated[Path | None, typer.Argument(help="[default: NAME.toml]")] = None,
+) -> None:
     """Write a commented experiment or rig file to edit."""
     from lgpc.cli.output import write_new_file
     from lgpc.experiment.loading import examples

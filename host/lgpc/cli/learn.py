@@ -1,74 +1,72 @@
 """`lgpc learn`, `resume` and `scan`: the commands that fill a run folder."""
 
+from enum import StrEnum
 from pathlib import Path
+from typing import Annotated
 
-import click
+import typer
 
 import lgpc
 from lgpc.cli.options import (
-    PATH,
+    ClusterOption,
+    ExperimentArgument,
+    JobsOption,
+    JsonOption,
+    RigOption,
+    RunArgument,
+    SetOption,
     changes_from,
-    cluster_option,
-    experiment_argument,
-    jobs_option,
-    json_option,
-    rig_option,
-    run_argument,
     seconds_from,
-    set_option,
 )
 
-_budget_option = click.option(
-    "--budget", type=int, metavar="N", help="Trials in all, checks included."
-)
-_time_option = click.option("--time-budget", metavar="TIME", help="Such as 90s, 45m or 1.5h.")
-_seed_option = click.option(
-    "--seed", type=int, metavar="N", help="The same seed gives the same run."
-)
-_out_option = click.option(
-    "--out", type=PATH, metavar="DIR", help="[default: a new folder in runs/]"
-)
-_no_report_option = click.option("--no-report", is_flag=True, help="Do not write report.html.")
+
+class Mode(StrEnum):
+    lgpc1 = "lgpc1"
+    lgpc2 = "lgpc2"
+    lgpc3 = "lgpc3"
 
 
-@click.command()
-@experiment_argument
-@click.option(
-    "--mode",
-    type=click.Choice(["lgpc1", "lgpc2", "lgpc3"]),
-    help="Laws of harmonics, of sensors, or of both (default).",
-)
-@click.option(
-    "--search", type=click.Choice(["default", "paper", "random"]), help="The search to use."
-)
-@_seed_option
-@_budget_option
-@_time_option
-@click.option(
-    "--start", metavar="LAW|FILE|RUN", multiple=True, help="Begin from these laws. May be repeated."
-)
-@_out_option
-@rig_option
-@set_option
-@jobs_option
-@cluster_option
-@_no_report_option
-@json_option
+class Method(StrEnum):
+    default = "default"
+    paper = "paper"
+    random = "random"
+
+
+BudgetOption = Annotated[
+    int | None, typer.Option("--budget", metavar="N", help="Trials in all, checks included.")
+]
+TimeOption = Annotated[
+    str | None, typer.Option("--time-budget", metavar="TIME", help="Such as 90s, 45m or 1.5h.")
+]
+SeedOption = Annotated[
+    int | None, typer.Option("--seed", metavar="N", help="The same seed gives the same run.")
+]
+OutOption = Annotated[
+    Path | None, typer.Option("--out", metavar="DIR", help="[default: a new folder in runs/]")
+]
+NoReportOption = Annotated[bool, typer.Option("--no-report", help="Do not write report.html.")]
+
+
 def learn(
-    experiment: str,
-    mode: str | None,
-    search: str | None,
-    seed: int | None,
-    budget: int | None,
-    time_budget: str | None,
-    start: tuple[str, ...],
-    out: Path | None,
-    rig: str | None,
-    settings: tuple[str, ...],
-    jobs: int | None,
-    cluster: str | None,
-    no_report: bool,
-    json: bool,
+    experiment: ExperimentArgument,
+    mode: Annotated[
+        Mode | None, typer.Option(help="Laws of harmonics, of sensors, or of both (default).")
+    ] = None,
+    search: Annotated[Method | None, typer.Option(help="The search to use.")] = None,
+    seed: SeedOption = None,
+    budget: BudgetOption = None,
+    time_budget: TimeOption = None,
+    start: Annotated[
+        list[str] | None,
+        typer.Option(metavar="LAW|FILE|RUN", help="Begin from these laws. May be repeated."),
+    ] = None,
+    out: OutOption = None,
+    rig: RigOption = None,
+    settings: SetOption = None,
+    jobs: JobsOption = None,
+    cluster: ClusterOption = None,
+    no_report: NoReportOption = False,
+    json: JsonOption = False,
 ) -> None:
     """Evolve a control law."""
     from lgpc.learning.plan import limit_changes
@@ -77,10 +75,10 @@ def learn(
     changes = limit_changes(budget, seconds_from(time_budget)) | changes_from(settings)
     run = lgpc.learn(
         lgpc.Experiment.load(experiment, changes),
-        mode=mode,
-        search=search,
+        mode=mode and mode.value,
+        search=search and search.value,
         seed=seed,
-        start=start,
+        start=start or (),
         out=out,
         rig=rig,
         jobs=jobs,
@@ -90,26 +88,16 @@ def learn(
     _conclude(run.folder, json)
 
 
-@click.command()
-@experiment_argument
-@_seed_option
-@_out_option
-@rig_option
-@set_option
-@jobs_option
-@cluster_option
-@_no_report_option
-@json_option
 def scan(
-    experiment: str,
-    seed: int | None,
-    out: Path | None,
-    rig: str | None,
-    settings: tuple[str, ...],
-    jobs: int | None,
-    cluster: str | None,
-    no_report: bool,
-    json: bool,
+    experiment: ExperimentArgument,
+    seed: SeedOption = None,
+    out: OutOption = None,
+    rig: RigOption = None,
+    settings: SetOption = None,
+    jobs: JobsOption = None,
+    cluster: ClusterOption = None,
+    no_report: NoReportOption = False,
+    json: JsonOption = False,
 ) -> None:
     """Try periodic forcing on a grid, as a baseline."""
     run = lgpc.scan(
@@ -124,26 +112,16 @@ def scan(
     _conclude(run.folder, json)
 
 
-@click.command()
-@run_argument
-@_budget_option
-@_time_option
-@rig_option
-@set_option
-@jobs_option
-@cluster_option
-@_no_report_option
-@json_option
 def resume(
-    run: Path,
-    budget: int | None,
-    time_budget: str | None,
-    rig: str | None,
-    settings: tuple[str, ...],
-    jobs: int | None,
-    cluster: str | None,
-    no_report: bool,
-    json: bool,
+    run: RunArgument,
+    budget: BudgetOption = None,
+    time_budget: TimeOption = None,
+    rig: RigOption = None,
+    settings: SetOption = None,
+    jobs: JobsOption = None,
+    cluster: ClusterOption = None,
+    no_report: NoReportOption = False,
+    json: JsonOption = False,
 ) -> None:
     """Go on with a run, also with a larger budget."""
     lgpc.resume(
@@ -163,4 +141,4 @@ def _conclude(folder: Path, json: bool) -> None:
     from lgpc.cli.summary import print_summary
 
     if not print_summary(folder, json=json):
-        click.get_current_context().exit(1)
+        raise typer.Exit(1)

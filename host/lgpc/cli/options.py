@@ -2,45 +2,41 @@
 
 import re
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-import click
+import typer
 
 from lgpc_protocol.errors import InputError
 
-# Whoever opens a path says what is wrong with it, and how to mend that.
-PATH = click.Path(readable=False, path_type=Path)
-_RIG_HELP = "tcp://HOST:PORT or serial://DEVICE?baud=N."
-
-experiment_argument = click.argument(
-    "experiment", help="An experiment file, or oscillators, mean-field or ahmed."
-)
-run_argument = click.argument("run", type=PATH, help="A run folder.")
-rig_option = click.option("--rig", metavar="URL", help=_RIG_HELP)
-required_rig_option = click.option("--rig", metavar="URL", required=True, help=_RIG_HELP)
-set_option = click.option(
-    "--set",
-    "settings",
-    metavar="KEY=VALUE",
-    multiple=True,
-    help="Change a setting, as in trial.step=0.01.",
-)
-jobs_option = click.option(
-    "--jobs", type=click.IntRange(min=1), metavar="N", help="Cores to use. [default: all]"
-)
-cluster_option = click.option(
-    "--cluster", metavar="ADDRESS", help="Run the trials on a Dask scheduler."
-)
-json_option = click.option("--json", is_flag=True, help="Print one JSON document.")
+ExperimentArgument = Annotated[
+    str, typer.Argument(help="An experiment file, or oscillators, mean-field or ahmed.")
+]
+RunArgument = Annotated[Path, typer.Argument(help="A run folder.")]
+RigOption = Annotated[
+    str | None,
+    typer.Option("--rig", metavar="URL", help="tcp://HOST:PORT or serial://DEVICE?baud=N."),
+]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a setting, as in trial.step=0.01."),
+]
+JobsOption = Annotated[
+    int | None, typer.Option("--jobs", min=1, metavar="N", help="Cores to use. [default: all]")
+]
+ClusterOption = Annotated[
+    str | None,
+    typer.Option("--cluster", metavar="ADDRESS", help="Run the trials on a Dask scheduler."),
+]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 
 _SECONDS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600}
 
 
-def changes_from(assignments: tuple[str, ...], **search: Any) -> dict[str, Any]:
+def changes_from(assignments: list[str] | None, **search: Any) -> dict[str, Any]:
     """The settings of --set, and the keys of [search] that have options of their own."""
     from lgpc.experiment.loading import parse_change
 
-    changes = dict(map(parse_change, assignments))
+    changes = dict(map(parse_change, assignments or ()))
     return changes | {f"search.{key}": value for key, value in search.items() if value is not None}
 
 

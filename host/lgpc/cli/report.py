@@ -1,29 +1,26 @@
 """`lgpc report`."""
 
 from pathlib import Path
+from typing import Annotated
 
-import click
+import typer
 
-from lgpc.cli.options import PATH, changes_from, json_option
+from lgpc.cli.options import JsonOption, changes_from
 from lgpc_protocol.errors import InputError
 
 
-@click.command()
-@click.argument(
-    "runs", type=PATH, nargs=-1, required=True, help="A run folder, or several to compare."
-)
-@click.option(
-    "--out", type=PATH, metavar="DIR", help="Write here. [default: the first run's folder]"
-)
-@click.option(
-    "--set",
-    "settings",
-    metavar="report.KEY=VALUE",
-    multiple=True,
-    help="Change [report] for this page.",
-)
-@json_option
-def report(runs: tuple[Path, ...], out: Path | None, settings: tuple[str, ...], json: bool) -> None:
+def report(
+    runs: Annotated[list[Path], typer.Argument(help="A run folder, or several to compare.")],
+    out: Annotated[
+        Path | None,
+        typer.Option("--out", metavar="DIR", help="Write here. [default: the first run's folder]"),
+    ] = None,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="report.KEY=VALUE", help="Change [report] for this page."),
+    ] = None,
+    json: JsonOption = False,
+) -> None:
     """Write a run's page and figures, or compare runs."""
     from lgpc.api.notices import notice
     from lgpc.cli.output import print_json
@@ -37,7 +34,7 @@ def report(runs: tuple[Path, ...], out: Path | None, settings: tuple[str, ...], 
     if len(runs) > 1:
         from lgpc.report.comparison import write_comparison
 
-        written = write_comparison(list(runs), out)
+        written = write_comparison(runs, out)
     else:
         from lgpc.report.run_report import write_report
         from lgpc.trials.venue import available_cores

@@ -1,16 +1,9 @@
 """`lgpc show`."""
 
-from pathlib import Path
-
-import click
-
-from lgpc.cli.options import json_option, run_argument
+from lgpc.cli.options import JsonOption, RunArgument
 
 
-@click.command()
-@run_argument
-@json_option
-def show(run: Path, json: bool) -> None:
+def show(run: RunArgument, json: JsonOption = False) -> None:
     """Show a run's progress, its best laws, and cost against size."""
     from lgpc.cli.summary import print_summary
 
