@@ -15,6 +15,7 @@ from lgpc.api.learning import Start, path_or_none, planned
 from lgpc.api.run import Run
 from lgpc.experiment.compiled import CompiledExperiment
 from lgpc.learning.campaign import Campaign
+from lgpc.learning.driver import WINDOW_TICKS
 from lgpc.learning.plan import limit_changes
 from lgpc.learning.session import campaign_with, checked_plan, note_periodic
 from lgpc.store.records import Batch, Trial
@@ -27,8 +28,6 @@ from lgpc_protocol.errors import InputError
 from lgpc_protocol.messages.trial import Recording, Result
 
 Terms = Mapping[str, SupportsFloat] | Iterable[SupportsFloat] | SupportsFloat
-
-_WINDOW_TICKS = 2048
 
 
 class Proposal:
@@ -44,7 +43,7 @@ class Proposal:
         self.step = experiment.step
         """Shorter than the experiment's when the winner of a noise-free plant is checked."""
         settings = experiment.settings
-        window = Recording(settings.lead_in + settings.settle, 1, _WINDOW_TICKS) if traced else None
+        window = Recording(settings.lead_in + settings.settle, 1, WINDOW_TICKS) if traced else None
         self._setup = setup_of(experiment, job_for(experiment, trial.law, trial.number), window)
         self._run = run
         self._controller: Controller | None = None

@@ -7,7 +7,7 @@ from lgpc.cli.output import print_json, terms_text
 from lgpc.learning.closing import CHECK_REFINEMENT
 from lgpc.learning.summary import Summary, as_json, summarise
 from lgpc.store.reader import RunReader
-from lgpc.store.records import Trial, Winner
+from lgpc.store.records import Trial, Winner, trusted_cost
 
 _SHOWN_LAWS = 5
 
@@ -48,7 +48,7 @@ def _print_text(run: RunReader, summary: Summary) -> None:
     if summary.unforced is not None:
         print(f"Unforced   {summary.unforced:.6g}")
     if periodic := summary.periodic:
-        cost = periodic.cost if periodic.checked is None else periodic.checked
+        cost = trusted_cost(periodic)
         where = ", ".join(f"{name} = {value:.6g}" for name, value in periodic.parameters.items())
         if run.info.kind == "scan":
             print(f"At         {where}")

@@ -15,7 +15,7 @@ from lgpc_protocol.bytecode import encode
 from lgpc_protocol.errors import RigError
 from lgpc_protocol.messages.trial import Recording, Result
 
-_WINDOW_TICKS = 2048
+WINDOW_TICKS = 2048
 _CHECK_WINDOW_TICKS = 20_000
 
 
@@ -75,8 +75,8 @@ class Driver:
             if batch.closing:
                 return Recording(first, 1, _CHECK_WINDOW_TICKS)
             if batch.traced:
-                return Recording(first, 1, _WINDOW_TICKS)
-        return Recording(first, 1, _WINDOW_TICKS) if batch.probed else None
+                return Recording(first, 1, WINDOW_TICKS)
+        return Recording(first, 1, WINDOW_TICKS) if batch.probed else None
 
     def _total_for_cutting(self) -> bytes | None:
         problem = self._campaign.problem
@@ -98,7 +98,7 @@ def _trimmed(batch: Batch, trial: Trial, result: Result) -> tuple[Trial, Result]
         other for other in batch.trials if other.purpose == trial.purpose
     ):
         return trial, result
-    kept = _WINDOW_TICKS * trace.signals * (4 if trace.single else 8)
+    kept = WINDOW_TICKS * trace.signals * (4 if trace.single else 8)
     short = replace(trace, values=trace.values[:kept]) if batch.traced else None
     return trial, replace(result, trace=short)
 

@@ -10,10 +10,10 @@ from lgpc.report.facts import Facts
 from lgpc.report.figures import style
 from lgpc.report.figures.comparison import Bar, colours, cost_bars, progress_of
 from lgpc.report.gallery import Gallery
-from lgpc.report.headline import trusted_cost
 from lgpc.report.page.content import Page, Section, Table, Written
 from lgpc.report.page.writer import write_page
 from lgpc.store.reader import RunReader
+from lgpc.store.records import trusted_cost
 
 
 def write_comparison(folders: Sequence[Path], out: Path | None = None) -> Written:

@@ -6,9 +6,9 @@ from lgpc.analysis.history import History, MeasuredLaw
 from lgpc.experiment.compiled import CompiledExperiment
 from lgpc.learning.summary import Summary, summarise
 from lgpc.report.figures.style import labelled, shortened
-from lgpc.report.headline import run_name, trusted_cost
+from lgpc.report.headline import run_name
 from lgpc.store.reader import RunReader
-from lgpc.store.records import Trial
+from lgpc.store.records import Trial, trusted_cost
 from lgpc_protocol.bytecode import decode
 
 _LONGEST_LAW = 600

@@ -6,11 +6,7 @@ from lgpc.learning.closing import CHECK_REFINEMENT
 from lgpc.learning.summary import Summary
 from lgpc.report.page.content import Page, Score
 from lgpc.store.reader import RunReader
-from lgpc.store.records import Periodic, Winner
-
-
-def trusted_cost(result: Winner | Periodic) -> float:
-    return result.cost if result.checked is None else result.checked
+from lgpc.store.records import Winner, trusted_cost
 
 
 def run_name(run: RunReader) -> str:

@@ -103,6 +103,10 @@ class Periodic(Struct, frozen=True):
     terms: tuple[float, ...]
 
 
+def trusted_cost(result: Winner | Periodic) -> float:
+    return result.cost if result.checked is None else result.checked
+
+
 class RunInfo(Struct):
     identity: str
     kind: Literal["learn", "scan"]
