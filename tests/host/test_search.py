@@ -131,6 +131,14 @@ def test_the_default_search_improves_and_never_repeats_itself(learn):
         assert run.experiment.parse_law(run.law_text(trial)) == decode(trial.law)
 
 
+def test_the_probe_follows_the_leaders_without_repeating_a_trial(learn):
+    following = learn("oscillators", SHORT | budget(400))
+    fixed = learn("oscillators", SHORT | budget(400) | {"search.without": ["following"]})
+    assert [sum(it.probed for it in run.batches()) for run in (following, fixed)] == [4, 2]
+    assert history(following)[:100] == history(fixed)[:100]
+    assert len({trial.law for trial in bred(following)}) == len(bred(following))
+
+
 def test_cutting_trials_short_stores_bounds_and_changes_nothing_else(learn):
     changes = SHORT | budget(600) | {"trial.duration": "100*pi"}
     cut = bred(learn("oscillators", changes))

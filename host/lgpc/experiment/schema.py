@@ -18,6 +18,9 @@ Count = Annotated[int, Meta(ge=1, le=10**9)]
 Share = Annotated[float, Meta(ge=0, le=1)]
 Length = Annotated[int, Meta(ge=1, le=1000)]
 Mode = Literal["lgpc1", "lgpc2", "lgpc3"]
+SearchPart = Literal[
+    "novelty", "tuning", "scaling", "niches", "blending", "merging", "following", "prediction"
+]
 Method = Literal["default", "paper", "random"]
 
 
@@ -138,9 +141,7 @@ class SearchSection(PaperSection, frozen=True):
     start: list[str] = field(default_factory=list)
     batch: Annotated[int, Meta(ge=1, le=limits.JOBS)] | None = None
     cut_short: bool = True
-    without: list[Literal["novelty", "tuning", "scaling", "niches", "blending", "prediction"]] = (
-        field(default_factory=list)
-    )
+    without: list[SearchPart] = field(default_factory=list)
 
 
 class Sweep(Table, frozen=True):

@@ -1,6 +1,7 @@
 """Signals on which laws are tried out before any is given a trial."""
 
 from collections.abc import Sequence
+from copy import copy
 
 import numpy as np
 
@@ -38,8 +39,9 @@ class Probe:
                     random.standard_normal((settings.noises, stretch)),
                 ]
             )
-            recorded = _usable_columns(trace, index * _STAGGER_TICKS, stretch)
-            if recorded is not None:
+            if (recorded := _usable(trace)) is not None:
+                columns = np.arange(stretch) + index * _STAGGER_TICKS
+                recorded = recorded[:, columns % recorded.shape[1]]
                 raw[1 : 1 + channels] = recorded[1 : 1 + channels]
             inputs = np.vstack([raw, outputs_of(conditioning, raw, settings.step)])
             if recorded is not None:  # their filters were warm then
@@ -47,6 +49,21 @@ class Probe:
             stretches.append(inputs)
         self.stretch = stretch
         self.inputs = np.ascontiguousarray(np.nan_to_num(np.hstack(stretches)))
+        self.fixed_ticks = self.inputs.shape[1]
+        """So many of the first ticks stay the same, whatever the probe follows."""
+
+    def following(self, trace: Trace | None) -> "Probe":
+        """The fixed ticks, and as many from this trace. A longer one is thinned at random."""
+        signals, count = _usable(trace), self.fixed_ticks
+        if signals is None:
+            return self
+        ticks = np.arange(count) % signals.shape[1]
+        if signals.shape[1] > count:
+            ticks = np.sort(np.random.default_rng(0).choice(signals.shape[1], count, replace=False))
+        probe = copy(self)
+        parts = [self.inputs[:, :count], signals[: len(self.inputs), ticks]]
+        probe.inputs = np.ascontiguousarray(np.hstack(parts))
+        return probe
 
     def commands(self, programs: Sequence[Program]) -> Array:
         """Indexed by law, actuator and tick; before the output stage."""
@@ -57,14 +74,12 @@ class Probe:
         return output_stage(self._experiment, commands)
 
 
-def _usable_columns(trace: Trace | None, first: int, count: int) -> Array | None:
+def _usable(trace: Trace | None) -> Array | None:
     if trace is None:
         return None
     signals = signals_of(trace)
     signals = signals[:, (np.abs(signals) < _LARGEST_USABLE).all(axis=0)]
-    if not signals.size:
-        return None
-    return signals[:, np.arange(first, first + count) % signals.shape[1]]
+    return signals if signals.size else None
 
 
 def _smooth_noise(random: np.random.Generator, rows: int, count: int) -> Array:

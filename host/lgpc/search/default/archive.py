@@ -1,17 +1,20 @@
 """The laws worth breeding from: the best of each niche, in order of merit."""
 
 import math
-from collections import Counter
+from collections import Counter, deque
 from random import Random
+from typing import NamedTuple
 
 from lgpc.formula.code import Code, disassemble
 from lgpc.store.records import Trial
 from lgpc_protocol.bytecode import decode
 
 _CAPACITY = 60
-_SIZE_PENALTY = 0.001
+_SIZE_PENALTY = 0.002
 """Of what is at stake, for each instruction."""
 _RANK_SCALES = (1.5, 6, 18)
+_IMPROVEMENTS = 32
+_LEAST_IMPROVEMENT = 0.001
 
 
 class Member:
@@ -29,16 +32,29 @@ class Member:
         self._code: Code | None = None
 
     @property
+    def cost(self) -> float:
+        return sum(self.costs) / len(self.costs)
+
+    @property
     def code(self) -> Code:
         if self._code is None:
             self._code = disassemble(decode(self.trial.law))
         return self._code
 
 
+class Improvement(NamedTuple):
+    parent: Member
+    child: Member
+
+
 class Archive:
     def __init__(self, per_niche: int) -> None:
         self.members: list[Member] = []
         self.unforced = math.nan
+        self.improvements: deque[Improvement] = deque(maxlen=_IMPROVEMENTS)
+        """The latest children that beat their parents, whether or not they were kept."""
+        # By number. A parent may have been pushed out while its child was being tried.
+        self._recent_members: deque[dict[int, Member]] = deque(maxlen=2)
         self._per_niche = per_niche
         self._by_law: dict[bytes, Member] = {}
         self._bars: dict[int, float] = {}
@@ -56,14 +72,16 @@ class Archive:
                 self._scatters.append(abs(trial.cost - member.costs[-1]))
             member.costs.append(trial.rank())
         elif trial.cost is not None:
-            self._by_law[trial.law] = Member(trial, niche)
+            self._by_law[trial.law] = member = Member(trial, niche)
+            if parent := self._beaten_parent(member):
+                self.improvements.append(Improvement(parent, member))
 
     def sort(self) -> None:
         """Rank what was added. A law measured once must be better by the noise to lead."""
         recent = sorted(self._scatters[-31:])
         noise = recent[len(recent) // 2] if recent else 0.0
         for member in self._by_law.values():
-            cost = sum(member.costs) / len(member.costs)
+            cost = member.cost
             at_stake = min(abs(cost), abs(self.unforced - cost)) if cost < math.inf else 0
             member.merit = (
                 cost
@@ -83,8 +101,20 @@ class Archive:
             it.niche: it.merit for it in self.members if crowd[it.niche] == self._per_niche
         }
         self._by_law = {member.trial.law: member for member in self.members}
+        self._recent_members.append({member.trial.number: member for member in self.members})
 
     def parent(self, random: Random) -> Member:
         """Mostly one of the leaders, but now and then from far down the list."""
         rank = int(random.expovariate(1 / random.choice(_RANK_SCALES)))
         return self.members[rank % len(self.members)]
+
+    def _beaten_parent(self, child: Member) -> Member | None:
+        cost, bar = child.trial.rank(), self.bar(child.niche)
+        # A law above the bar might have been cut short, and that must change nothing.
+        if not child.trial.parents or (bar is not None and cost >= bar):
+            return None
+        for members in self._recent_members:
+            if parent := members.get(child.trial.parents[0]):
+                gain = parent.cost - cost
+                return parent if gain > _LEAST_IMPROVEMENT * abs(cost) else None
+        return None

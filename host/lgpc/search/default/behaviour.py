@@ -24,33 +24,42 @@ class Behaviour(NamedTuple):
 
 
 class Behaviours:
-    """Projects the actuation onto a few fixed random signals, and rounds finely or coarsely."""
+    """Projects the actuation onto a few fixed random signals, and rounds finely or coarsely.
+
+    A fingerprint comes from the probe's fixed ticks, so it holds for the whole run.
+    """
 
     def __init__(self, probe: Probe, actuators: int, *, noisy: bool) -> None:
         self._probe = probe
-        samples = actuators * probe.inputs.shape[1]
         random = np.random.default_rng(0)
-        self._directions = random.standard_normal((samples, _PROJECTIONS)) / np.sqrt(samples)
+        self._fine = random.standard_normal((_PROJECTIONS, actuators * probe.fixed_ticks))
         self._mixers = random.integers(2**62, size=_PROJECTIONS + 1) * 2 + 1
+        samples = actuators * probe.inputs.shape[1]
+        self._coarse = random.standard_normal((_NICHE_PROJECTIONS, samples))
         self._resolution = _NOISY_RESOLUTION if noisy else _RESOLUTION
 
     def of(self, programs: Sequence[Program]) -> tuple[list[Behaviour], Array]:
-        """Each law's behaviour, and its actuation by law, actuator and tick."""
+        """Each law's behaviour, and its actuation by law, actuator and fixed tick."""
         commands = self._probe.commands(programs)
-        finite = (np.abs(commands) < 1e100).all(axis=(1, 2))
-        commands[~finite] = 0
+        is_finite = np.abs(commands) < 1e100
+        commands[~is_finite] = 0
         applied = self._probe.applied(commands)
-        flat = applied.reshape(len(programs), -1)
-        size = np.sqrt(np.einsum("ij,ij->i", flat, flat) / flat.shape[1])
-        usable = finite & (size > 0)
-        size[~usable] = 1
-        # einsum, because the last bits of a BLAS product depend on its threads.
-        shape = np.einsum("ij,jk->ik", flat, self._directions) / size[:, None]
-        place = np.column_stack([np.log(size), shape])
-        fine = self._cells(place / self._resolution)
-        coarse = self._cells(place[:, : 1 + _NICHE_PROJECTIONS] / _NICHE_WIDTH)
-        return list(map(Behaviour, fine, coarse, usable.tolist())), applied
+        fixed = applied[..., : self._probe.fixed_ticks]
+        usable = is_finite.all(axis=(1, 2)) & fixed.any(axis=(1, 2))
+        fingerprints = self._cells(_place(fixed, self._fine) / self._resolution)
+        niches = self._cells(_place(applied, self._coarse) / _NICHE_WIDTH)
+        return list(map(Behaviour, fingerprints, niches, usable.tolist())), fixed
 
     def _cells(self, place: Array) -> list[int]:
         cells = np.rint(place).astype(np.int64) * self._mixers[: place.shape[1]]
         return cells.sum(axis=1).tolist()  # type: ignore[no-any-return]
+
+
+def _place(applied: Array, directions: Array) -> Array:
+    """The logarithm of each actuation's size, and its shape's share in each direction."""
+    flat = applied.reshape(len(applied), -1)
+    length = np.sqrt(np.einsum("ij,ij->i", flat, flat))
+    length[length == 0] = 1
+    # einsum, because the last bits of a BLAS product depend on its threads.
+    shape = np.einsum("ij,kj->ik", flat, directions) / length[:, None]
+    return np.column_stack([np.log(length), shape])

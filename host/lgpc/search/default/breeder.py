@@ -11,6 +11,7 @@ from lgpc.formula.code import Code
 from lgpc.search.default import variation
 from lgpc.search.default.archive import Archive, Member
 from lgpc.search.default.draft import SUB, Draft, Materials, log_uniform
+from lgpc.search.default.merging import merged
 from lgpc.search.interface import Problem
 from lgpc.search.probe import Probe
 from lgpc.search.pruning import is_finite
@@ -18,21 +19,22 @@ from lgpc.search.tidy import tidied
 from lgpc_protocol.bytecode import Program, decode
 
 _MUTATIONS: dict[str, tuple[float, variation.Mutation]] = {
-    "newcomer": (6, variation.newcomer),
-    "tuning": (25, variation.tune_constants),
+    "newcomer": (5, variation.newcomer),
+    "tuning": (22, variation.tune_constants),
     "gain": (4, variation.add_gain),
-    "term": (18, variation.add_term),
+    "term": (22, variation.add_term),
     "modulation": (6, variation.modulate),
     "function": (5, variation.add_function),
     "instruction": (4, variation.add_instruction),
     "replacement": (8, variation.replace_value),
     "operator": (2, variation.replace_operator),
-    "deletion": (7, variation.drop_instruction),
+    "deletion": (9, variation.drop_instruction),
 }
 _CROSSINGS: dict[str, tuple[float, variation.Crossing]] = {
     "crossover": (8, variation.graft),
     "blending": (7, variation.blend),
 }
+_MERGING_WEIGHT = 20.0
 _LONGEST = 32
 """Instructions for each actuator; fewer where search.max_length says so."""
 
@@ -53,6 +55,7 @@ class Breeder:
         )
         self._longest = min(settings.max_length, _LONGEST * len(materials.reach))
         ways = {name: way[0] for name, way in (_MUTATIONS | _CROSSINGS).items()}
+        ways["merging"] = _MERGING_WEIGHT
         self._origins = [name for name in ways if name not in settings.without]
         self._cumulative_weights = list(accumulate(ways[name] for name in self._origins))
         self._blank = Code(materials.registers, [], [0.0] * len(materials.reach))
@@ -86,6 +89,14 @@ class Breeder:
         if origin in _CROSSINGS:
             parents.append(mate := self._archive.parent(random))
             code = _CROSSINGS[origin][1](draft, mate.code, self._sizes(mate))
+        elif origin == "merging":
+            if not self._archive.improvements:
+                return None
+            code, count = draft.parent, random.choice((1, 1, 2, 3))
+            for before, after in random.choices(self._archive.improvements, k=count):
+                share = random.choice((1, log_uniform(random, 0.4, 2)))
+                code = merged(code, before.code, after.code, share)
+                parents.append(after)
         else:
             code = _MUTATIONS[origin][1](draft)
         if code is None:

@@ -26,6 +26,8 @@ if TYPE_CHECKING:
 _NOTE = struct.Struct("<qq")  # fingerprint and niche
 _OPENING = 12
 _FORCED_STRETCHES = 3
+_FIRST_SURVEY, _SURVEY_SPACING, _SURVEY_TRIALS = 100, 3, 6
+"""A survey is a batch whose signals show where the best laws now take the plant."""
 _SLOW_TRIAL_SECONDS = 0.05
 _CANDIDATE_SECONDS = 0.01
 """Trial time for each candidate that is bred and judged: some twenty times what that takes."""
@@ -49,6 +51,8 @@ class DefaultSearch(Search):
         self._archive = Archive(per_niche=10**6 if "niches" in self._without else 1 + problem.noisy)
         self._seen: set[int] = set()
         self._proposed = self._told = 0
+        self._next_survey = math.inf
+        self._survey_end = 0
         self._opening: list[Trial] = []
         self._opened: list[Trial] = []
         self._unforced: Trace | None = None
@@ -57,7 +61,7 @@ class DefaultSearch(Search):
     def ask(self, most: int) -> list[Trial]:
         if self._proposed < len(self._opening):
             return self._opening[self._proposed :][:most]
-        if self._told < len(self._opening):
+        if self._told < max(len(self._opening), self._survey_end):
             return []
         random = self._problem.random(self._proposed)
         count = min(most, self._batch_size())
@@ -69,7 +73,10 @@ class DefaultSearch(Search):
             return repeats + self._promising(self._predictor, random, count - len(repeats))
 
     def expect(self, trials: Sequence[Trial]) -> None:
+        is_survey = self._proposed >= self._next_survey
         self._proposed += len(trials)
+        if is_survey:
+            self._survey_end, self._next_survey = self._proposed, self._proposed * _SURVEY_SPACING
         self._seen.update(_NOTE.unpack(trial.note)[0] for trial in trials if trial.note)
 
     def tell(self, trials: Sequence[Trial]) -> None:
@@ -78,19 +85,21 @@ class DefaultSearch(Search):
             return
         tried = [trial for trial in trials if trial.purpose == "search"]
         self._told += len(tried)
-        if self._told > len(self._opening):
-            self._learn(tried, [_NOTE.unpack(it.note)[1] if it.note else 0 for it in tried])
+        if len(self._opened) < len(self._opening):
+            self._opened += tried
+            if len(self._opened) >= len(self._opening):
+                self._end_opening()
             return
-        self._opened += tried
-        if self._told == len(self._opening):
-            self._end_opening()
+        self._learn(tried, [_NOTE.unpack(it.note)[1] if it.note else 0 for it in tried])
+        if tried and self._told == self._survey_end:
+            self._follow(min(tried, key=Trial.rank))
 
     def contenders(self) -> list[Trial]:
         early = sorted((trial for trial in self._opened if trial.cost is not None), key=Trial.rank)
         return [member.trial for member in self._archive.members] or early
 
     def wants_signals(self) -> bool:
-        return self._proposed < len(self._opening)
+        return not len(self._opening) <= self._proposed < self._next_survey
 
     def simplified(self, law: bytes) -> bytes:
         program = decode(law)
@@ -109,7 +118,7 @@ class DefaultSearch(Search):
         """The opening tries the user's laws and each input alone, and records the signals."""
         experiment = self._problem.experiment
         self._archive.unforced, self._unforced = baseline.rank(), baseline.trace
-        self._use_probe([baseline.trace] * (1 + _FORCED_STRETCHES))
+        self._use_probe(self._probe_of([baseline.trace] * (1 + _FORCED_STRETCHES)))
         random = self._problem.random("opening")
         given = [experiment.parse_law(text) for text in experiment.file.search.start]
         simple = [*self._breeder.single_inputs(random), *self._breeder.breed(random, _OPENING)]
@@ -123,9 +132,12 @@ class DefaultSearch(Search):
                 self._opening.append(Trial(encode(candidate.program), candidate.origin))
 
     def _end_opening(self) -> None:
-        """Signals that only forcing excites are now known, so the probe takes its final form."""
+        """Signals that only forcing excites are now known, so the probe's fixed part is made."""
         traces = [it.trace for it in sorted(self._opened, key=Trial.rank) if it.cost is not None]
-        self._use_probe([self._unforced, *(traces + [self._unforced] * 3)[:_FORCED_STRETCHES]])
+        forced = (traces + [self._unforced] * _FORCED_STRETCHES)[:_FORCED_STRETCHES]
+        self._use_probe(self._probe_of([self._unforced, *forced]))
+        if self._unforced is not None and "following" not in self._without:
+            self._next_survey = _FIRST_SURVEY
         if self._slow and "prediction" not in self._without:
             from lgpc.search.default.predictor import Predictor  # SciPy is slow to import
 
@@ -134,16 +146,30 @@ class DefaultSearch(Search):
         self._seen.update(behaviour.fingerprint for behaviour in behaviours)
         self._learn(self._opened, [behaviour.niche for behaviour in behaviours])
 
-    def _use_probe(self, traces: list[Trace | None]) -> None:
-        problem, experiment = self._problem, self._problem.experiment
+    def _follow(self, trial: Trial) -> None:
+        """Judge sizes and niches on this trial's signals too, if it is as good as the archive."""
+        members = self._archive.members
+        if not members or trial.rank() > members[-1].merit:
+            return
+        self._use_probe(self._probe.following(trial.trace))
+        behaviours, _ = self._behaviours.of([decode(member.trial.law) for member in members])
+        for member, behaviour in zip(members, behaviours, strict=True):
+            member.niche, member.sizes = behaviour.niche, None
+        self._archive.sort()
+
+    def _probe_of(self, traces: list[Trace | None]) -> Probe:
+        experiment = self._problem.experiment
         symbols = experiment.file.search.operators
         has_memory = any(op.symbol in symbols for op in map(Op, STATEFUL))
         has_valves = any(actuator.kind == "valve" for actuator in experiment.settings.actuators)
-        stretch = 512 if self._slow or has_memory or has_valves else 64
-        self._probe = Probe(experiment, traces, stretch)
-        actuators = len(experiment.settings.actuators)
-        self._behaviours = Behaviours(self._probe, actuators, noisy=problem.noisy)
-        self._breeder = Breeder(problem, self._probe, self._archive)
+        # The long probe takes a whole trace unthinned, as filters need.
+        return Probe(experiment, traces, 512 if self._slow or has_memory or has_valves else 64)
+
+    def _use_probe(self, probe: Probe) -> None:
+        problem, self._probe = self._problem, probe
+        actuators = len(problem.experiment.settings.actuators)
+        self._behaviours = Behaviours(probe, actuators, noisy=problem.noisy)
+        self._breeder = Breeder(problem, probe, self._archive)
 
     def _learn(self, trials: list[Trial], niches: list[int]) -> None:
         for trial, niche in zip(trials, niches, strict=True):
@@ -156,6 +182,8 @@ class DefaultSearch(Search):
 
     def _batch_size(self) -> int:
         """Small while little is known; later as large as fills the simulator's lanes."""
+        if not self._slow and self.wants_signals():  # traces are large
+            return _SURVEY_TRIALS
         if (chosen := self._problem.experiment.file.search.batch) is not None:
             return chosen
         if self._problem.real_time:

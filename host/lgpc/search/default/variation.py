@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from lgpc.formula.code import Code, Operand, Step
 from lgpc.search.default.draft import ADD, MUL, SUB, Draft, log_uniform, signed
+from lgpc.search.default.merging import moved
 from lgpc.search.tidy import rounded
 from lgpc_protocol.bytecode import ARITY, STATEFUL, Op
 
@@ -50,7 +51,7 @@ def add_gain(draft: Draft) -> Code:
 
 def add_term(draft: Draft) -> Code:
     random = draft.random
-    value, size = draft.open_anywhere(0.5)
+    value, size = draft.open_anywhere(0.6)
     wanted = size * signed(random, 0.05, 2)
     is_offset = random.random() < (0.3 if any(draft.materials.valves) else 0.05)
     term = rounded(wanted) if is_offset else draft.scaled(draft.term(), wanted)
@@ -167,11 +168,10 @@ def blend(draft: Draft, mate: Code, mate_sizes: list[float]) -> Code | None:
     if _same_form(parent, mate):
         for index, side in _constant_places(parent):
             own, other = parent.steps[index][side], mate.steps[index][side]
-            in_ratio = own * other > 0 and 1e-6 < other / own < 1e6
-            mixed = own * (other / own) ** share if in_ratio else own + share * (other - own)
+            mixed = moved(own, own, other, share)
             if parent.steps[index][0] in STATEFUL and mixed <= 0:
                 return None
-            code.steps[index] = _with_operand(code.steps[index], side, rounded(mixed))
+            code.steps[index] = _with_operand(code.steps[index], side, mixed)
         return code
     for actuator, other in enumerate(code.include(mate)):
         own = parent.outputs[actuator]
