@@ -134,8 +134,9 @@ def test_the_default_search_improves_and_never_repeats_itself(learn):
 def test_the_probe_follows_the_leaders_without_repeating_a_trial(learn):
     following = learn("oscillators", SHORT | budget(400))
     fixed = learn("oscillators", SHORT | budget(400) | {"search.without": ["following"]})
-    assert [sum(it.probed for it in run.batches()) for run in (following, fixed)] == [4, 2]
     assert history(following)[:100] == history(fixed)[:100]
+    late = [[it for it in bred(run)[100:] if run.trace(it.number)] for run in (following, fixed)]
+    assert [len(trials) for trials in late] == [12, 0]
     assert len({trial.law for trial in bred(following)}) == len(bred(following))
 
 
