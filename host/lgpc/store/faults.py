@@ -22,7 +22,7 @@ def code_of(error: sqlite3.Error) -> int:
 def damaged(folder: Path, cause: object) -> LgpcError:
     return LgpcError(
         f"The run in {folder} is damaged: {printable(str(cause).rstrip('.'))}.",
-        "Restore a copy, or try the .recover command of sqlite3 on a copy.",
+        "Restore a copy. docs/run-format.md says how to rescue the other trials.",
     )
 
 
