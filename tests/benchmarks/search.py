@@ -34,16 +34,17 @@ LONG_RUN_TRIALS = 48
 
 def learned(task):
     """The winner and its law, from one run on one core."""
-    (name, mode, budget), search, seed, settings = task
+    (name, mode, budget), search, seed, settings, kept = task
     changes = {"search.mode": mode, "search.budget": budget, "search.seed": seed} | settings
     if search.startswith("without-"):
         changes["search.without"] = [search.removeprefix("without-")]
     else:
         changes["search.method"] = search
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(kept or scratch) / f"{name}-{mode}-{budget}-{search}-{seed}"
         experiment = CompiledExperiment.load(name, changes)
-        start_run(experiment, "learn", Path(folder), Venue(jobs=1), Observer())
-        with RunReader(Path(folder)) as run:
+        start_run(experiment, "learn", folder, Venue(jobs=1), Observer())
+        with RunReader(folder) as run:
             assert run.trial_count() <= budget
             winner = run.info.outcome.winner
             return winner, run.trial(winner.trial).law
@@ -101,6 +102,7 @@ def main():
     parser.add_argument("--search", nargs="+", default=["default", "paper", "random"])
     parser.add_argument("--seeds", nargs=2, type=int, default=[1, 10], metavar=("FIRST", "LAST"))
     parser.add_argument("--set", nargs="+", default=[], metavar="KEY=VALUE")
+    parser.add_argument("--keep", metavar="FOLDER", help="keep the runs there")
     options = parser.parse_args()
     seeds = range(options.seeds[0], options.seeds[1] + 1)
     settings = dict(map(parse_change, options.set))
@@ -108,7 +110,8 @@ def main():
     with ProcessPoolExecutor(available_cores()) as pool:
         rows = {
             (problem, search): pool.map(
-                learned, [(PROBLEMS[problem], search, seed, settings) for seed in seeds]
+                learned,
+                [(PROBLEMS[problem], search, seed, settings, options.keep) for seed in seeds],
             )
             for problem in options.problems
             for search in options.search

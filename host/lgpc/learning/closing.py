@@ -17,6 +17,7 @@ Closing = Generator[Batch, None, Winner | None]
 
 CHECK_REFINEMENT = 4
 _MOST_CONTENDERS = 48
+_FALLBACK_ROUNDS, _FALLBACK_GAIN = 2, 0.1
 _PRUNING_TOLERANCE = 0.005
 _CHECKS_PER_PRUNING = 8
 _RACERS = 2
@@ -51,15 +52,45 @@ def _by_finer_step(
     allowance -= len(baselines)
     if allowance < 1:
         return _winner(contenders[:1])
-    contenders = contenders[: min(_MOST_CONTENDERS, max(1, allowance // 3))]
+    contenders = contenders[: _checks_within(allowance)]
     checks = [_again(trial, "check") for trial in contenders]
     yield Batch([*baselines, *checks], refinement=CHECK_REFINEMENT)
     allowance -= len(checks)
-    best, check = min(zip(contenders, checks, strict=True), key=lambda pair: pair[1].rank())
+    checked = list(zip(contenders, checks, strict=True))
+
+    # The contenders are kin, and may all lean on one sample rate. Their forebears may not.
+    for _ in range(_FALLBACK_ROUNDS):
+        hopeful = _hopeful(search.reserves(), checked)
+        if not hopeful or allowance < 1:
+            break
+        hopeful = hopeful[:: math.ceil(len(hopeful) / _checks_within(allowance))]
+        checks = [_again(trial, "check") for trial in hopeful]
+        yield Batch(checks, refinement=CHECK_REFINEMENT)
+        allowance -= len(checks)
+        checked += zip(hopeful, checks, strict=True)
+
+    best, check = min(checked, key=lambda pair: pair[1].rank())
     if not search.refines_winner or check.cost is None:
         return _winner([best], check.cost)
+    return (yield from _pruned(best, check, allowance))
 
-    # Both costs must hold, so that pruning does not lean on one sample rate either.
+
+def _checks_within(allowance: int) -> int:
+    return min(_MOST_CONTENDERS, max(1, allowance // 3))
+
+
+def _hopeful(reserves: list[Trial], checked: list[tuple[Trial, Trial]]) -> list[Trial]:
+    """The unchecked laws that would clearly win if their costs held, the least promising first."""
+    known, bar = {trial.law for trial, _ in checked}, min(check.rank() for _, check in checked)
+    return [
+        trial
+        for trial in reversed(reserves)
+        if trial.law not in known and trial.rank() + _FALLBACK_GAIN * abs(trial.rank()) < bar
+    ]
+
+
+def _pruned(best: Trial, check: Trial, allowance: int) -> Closing:
+    """Both costs must hold, so that pruning does not lean on one sample rate either."""
     highest, highest_checked = (
         trial.rank() + _PRUNING_TOLERANCE * abs(trial.rank()) for trial in (best, check)
     )

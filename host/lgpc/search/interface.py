@@ -72,6 +72,10 @@ class Search(ABC):
     def contenders(self) -> list[Trial]:
         """Laws that might win, the most promising first."""
 
+    def reserves(self) -> list[Trial]:
+        """Laws to fall back on if the contenders fail their checks, the most promising first."""
+        return []
+
     def wants_signals(self) -> bool:
         """Whether the next trials should come back with traces."""
         return False

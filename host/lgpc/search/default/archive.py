@@ -51,6 +51,8 @@ class Archive:
     def __init__(self, per_niche: int) -> None:
         self.members: list[Member] = []
         self.unforced = math.nan
+        self.leaders: dict[int, Trial] = {}
+        """Every law that has ever led, by number."""
         self.improvements: deque[Improvement] = deque(maxlen=_IMPROVEMENTS)
         """The latest children that beat their parents, whether or not they were kept."""
         # By number. A parent may have been pushed out while its child was being tried.
@@ -101,6 +103,7 @@ class Archive:
             it.niche: it.merit for it in self.members if crowd[it.niche] == self._per_niche
         }
         self._by_law = {member.trial.law: member for member in self.members}
+        self.leaders.update((it.trial.number, it.trial) for it in self.members[:1])
         self._recent_members.append({member.trial.number: member for member in self.members})
 
     def parent(self, random: Random) -> Member:

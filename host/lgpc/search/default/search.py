@@ -98,6 +98,10 @@ class DefaultSearch(Search):
         early = sorted((trial for trial in self._opened if trial.cost is not None), key=Trial.rank)
         return [member.trial for member in self._archive.members] or early
 
+    def reserves(self) -> list[Trial]:
+        opened = {trial.number: trial for trial in self._opened if trial.cost is not None}
+        return sorted((opened | self._archive.leaders).values(), key=Trial.rank)
+
     def wants_signals(self) -> bool:
         return not len(self._opening) <= self._proposed < self._next_survey
 
