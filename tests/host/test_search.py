@@ -6,6 +6,7 @@ import pytest
 
 from lgpc.experiment.compiled import CompiledExperiment
 from lgpc.learning.session import Observer, resume_run, start_run
+from lgpc.learning.summary import summarise
 from lgpc.store.reader import RunReader
 from lgpc.trials.venue import Venue
 from lgpc_protocol.bytecode import Op, decode
@@ -185,6 +186,7 @@ def test_a_family_that_leans_on_the_sample_rate_gives_way_to_a_forebear(learn, t
     assert {trial.status for trial in checks if trial.batch == checks[0].batch} == {"diverged"}
     winner = run.info.outcome.winner
     assert winner.checked == pytest.approx(winner.cost, rel=0.1)
+    assert "did not hold at a finer step" in summarise(run).warnings[-1]
 
 
 def test_a_noisy_run_repeats_its_leaders_and_reports_fresh_trials(learn):

@@ -8,18 +8,12 @@ import math
 from collections.abc import Generator, Sequence
 from statistics import fmean, variance
 
+from lgpc.learning.finer_step import FinerStep
 from lgpc.search.interface import Problem, Search
-from lgpc.search.pruning import shortcuts
-from lgpc.store.records import Batch, Purpose, Trial, Winner
-from lgpc_protocol.bytecode import decode, encode
+from lgpc.store.records import Batch, Trial, Winner
 
 Closing = Generator[Batch, None, Winner | None]
 
-CHECK_REFINEMENT = 4
-_MOST_CONTENDERS = 48
-_FALLBACK_ROUNDS, _FALLBACK_GAIN = 2, 0.1
-_PRUNING_TOLERANCE = 0.005
-_CHECKS_PER_PRUNING = 8
 _RACERS = 2
 _RACING_SHARE = 0.4
 _UNFORCED_SHARE = 0.4
@@ -42,74 +36,11 @@ def close(problem: Problem, search: Search, allowance: int) -> Closing:
         return None
     if problem.noisy:
         return (yield from _by_repeats(problem, search, contenders, allowance))
-    return (yield from _by_finer_step(problem, search, contenders, allowance))
-
-
-def _by_finer_step(
-    problem: Problem, search: Search, contenders: list[Trial], allowance: int
-) -> Closing:
-    baselines = [problem.baseline() for _ in range(problem.experiment.cost.needs_unforced)]
-    allowance -= len(baselines)
-    if allowance < 1:
+    finer = FinerStep(allowance)
+    yield from finer.run(problem, search, contenders)
+    if finer.best is None:
         return _winner(contenders[:1])
-    contenders = contenders[: _checks_within(allowance)]
-    checks = [_again(trial, "check") for trial in contenders]
-    yield Batch([*baselines, *checks], refinement=CHECK_REFINEMENT)
-    allowance -= len(checks)
-    checked = list(zip(contenders, checks, strict=True))
-
-    # The contenders are kin, and may all lean on one sample rate. Their forebears may not.
-    for _ in range(_FALLBACK_ROUNDS):
-        hopeful = _hopeful(search.reserves(), checked)
-        if not hopeful or allowance < 1:
-            break
-        hopeful = hopeful[:: math.ceil(len(hopeful) / _checks_within(allowance))]
-        checks = [_again(trial, "check") for trial in hopeful]
-        yield Batch(checks, refinement=CHECK_REFINEMENT)
-        allowance -= len(checks)
-        checked += zip(hopeful, checks, strict=True)
-
-    best, check = min(checked, key=lambda pair: pair[1].rank())
-    if not search.refines_winner or check.cost is None:
-        return _winner([best], check.cost)
-    return (yield from _pruned(best, check, allowance))
-
-
-def _checks_within(allowance: int) -> int:
-    return min(_MOST_CONTENDERS, max(1, allowance // 3))
-
-
-def _hopeful(reserves: list[Trial], checked: list[tuple[Trial, Trial]]) -> list[Trial]:
-    """The unchecked laws that would clearly win if their costs held, the least promising first."""
-    known, bar = {trial.law for trial, _ in checked}, min(check.rank() for _, check in checked)
-    return [
-        trial
-        for trial in reversed(reserves)
-        if trial.law not in known and trial.rank() + _FALLBACK_GAIN * abs(trial.rank()) < bar
-    ]
-
-
-def _pruned(best: Trial, check: Trial, allowance: int) -> Closing:
-    """Both costs must hold, so that pruning does not lean on one sample rate either."""
-    highest, highest_checked = (
-        trial.rank() + _PRUNING_TOLERANCE * abs(trial.rank()) for trial in (best, check)
-    )
-    while allowance >= 2:
-        laws = shortcuts(decode(best.law))[: allowance - 1 - allowance // 4]
-        pruned = [Trial(encode(law), "pruning", (best.number,), purpose="select") for law in laws]
-        if pruned:
-            yield Batch(pruned)
-        allowance -= len(pruned)
-        holding = [trial for trial in pruned if trial.rank() <= highest]
-        holding = holding[: min(_CHECKS_PER_PRUNING, allowance)]
-        checks = [_again(trial, "check") for trial in holding]
-        if checks:
-            yield Batch(checks, refinement=CHECK_REFINEMENT)
-        allowance -= len(checks)
-        held = [it for it in zip(holding, checks, strict=True) if it[1].rank() <= highest_checked]
-        if not held:
-            break
-        best, check = min(held, key=lambda pair: (pair[0].size, pair[1].rank()))
+    best, check = finer.best
     return _winner([best], check.cost)
 
 
@@ -145,7 +76,7 @@ class _Race:
 
     def _heat(self, racers: list[Trial], trials: int) -> Generator[Batch, None, None]:
         rounds = max(1, trials // len(racers))
-        batch = Batch([_again(racer, "select") for _ in range(rounds) for racer in racers])
+        batch = Batch([racer.again("select") for _ in range(rounds) for racer in racers])
         yield batch
         self.spent += len(batch.trials)
         for trial in batch.trials:
@@ -171,7 +102,7 @@ def _by_repeats(
     unforced_count = round(_UNFORCED_SHARE * allowance) if cost.needs_unforced else 0
     places = {int((index + 0.5) * allowance / unforced_count) for index in range(unforced_count)}
     fresh = [
-        problem.baseline() if index in places else _again(results[0], "check")
+        problem.baseline() if index in places else results[0].again("check")
         for index in range(allowance)
     ]
     if fresh:
@@ -205,7 +136,3 @@ def _winner(
 
 def _mean_terms(trials: Sequence[Trial]) -> tuple[float, ...]:
     return tuple(map(fmean, zip(*(trial.terms for trial in trials), strict=True)))
-
-
-def _again(trial: Trial, purpose: Purpose) -> Trial:
-    return Trial(trial.law, "repeat", (trial.number,), purpose=purpose)

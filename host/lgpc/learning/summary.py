@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+from lgpc.learning.finer_step import is_clearly_below
 from lgpc.learning.periodic import periodic_for
 from lgpc.store.faults import damaged
 from lgpc.store.reader import RunReader
@@ -83,9 +84,18 @@ def _warnings(run: RunReader, best: Winner | None) -> list[str]:
         return ["No law gave a cost."]
     if best.checked is None:
         return ["The winner is unchecked: its check failed, or the budget left no trial for one."]
-    if not run.is_noisy and abs(best.checked - best.cost) > _STEP_SENSITIVITY * abs(best.cost):
-        return [
+    if run.is_noisy:
+        return []
+    warnings = []
+    if abs(best.checked - best.cost) > _STEP_SENSITIVITY * abs(best.cost):
+        warnings.append(
             f"The winner's cost moves from {best.cost:.4g} to {best.checked:.4g} at a finer step, "
             "so it depends on the sample rate. Trust J_checked, or shorten trial.step."
-        ]
-    return []
+        )
+    lowest = run.lowest_cost()
+    if run.experiment.file.search.method == "default" and is_clearly_below(lowest, best.cost):
+        warnings.append(
+            f"Other laws cost as little as {lowest:.4g}, but those that were checked did not hold "
+            "at a finer step. Try another --seed, or shorten trial.step."
+        )
+    return warnings

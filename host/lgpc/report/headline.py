@@ -2,7 +2,7 @@
 
 import json
 
-from lgpc.learning.closing import CHECK_REFINEMENT
+from lgpc.learning.finer_step import CHECK_REFINEMENT
 from lgpc.learning.summary import Summary
 from lgpc.report.page.content import Page, Score
 from lgpc.store.reader import RunReader

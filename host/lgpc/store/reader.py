@@ -1,5 +1,6 @@
 """Reads a run folder, also while it is being written. Nothing in it is ever executed."""
 
+import math
 import sqlite3
 from collections.abc import Callable, Iterator
 from functools import cached_property
@@ -145,6 +146,10 @@ class RunReader:
                 break
             page, seen = 32 * page, seen + page
         return list(best.values())
+
+    def lowest_cost(self) -> float:
+        lowest = self._one(f"SELECT min(cost) FROM trials WHERE {_COMPARABLE}")
+        return lowest if isinstance(lowest, float) else math.inf
 
     def front(self) -> list[Trial]:
         """The laws that beat every smaller one, smallest first."""

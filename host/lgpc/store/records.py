@@ -54,6 +54,9 @@ class Trial(Struct, gc=False):
         """The cost for sorting: a trial without one comes last."""
         return math.inf if self.cost is None else self.cost
 
+    def again(self, purpose: Purpose) -> "Trial":
+        return Trial(self.law, "repeat", (self.number,), purpose=purpose)
+
 
 class Batch(Struct):
     """Trials that were proposed together."""
