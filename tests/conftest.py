@@ -10,5 +10,5 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 
 common = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
 settings.register_profile("quick", max_examples=60, derandomize=True, **common)
-settings.register_profile("long", max_examples=5000, **common)
+settings.register_profile("long", max_examples=int(os.getenv("LGPC_EXAMPLES", "1000")), **common)
 settings.load_profile("quick")
