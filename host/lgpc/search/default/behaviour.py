@@ -45,7 +45,7 @@ class Behaviours:
         commands[~is_finite] = 0
         applied = self._probe.applied(commands)
         fixed = applied[..., : self._probe.fixed_ticks]
-        usable = is_finite.all(axis=(1, 2)) & fixed.any(axis=(1, 2))
+        usable = np.logical_and(is_finite.all(axis=(1, 2)), fixed.any(axis=(1, 2)))
         fingerprints = self._cells(_place(fixed, self._fine) / self._resolution)
         niches = self._cells(_place(applied, self._coarse) / _NICHE_WIDTH)
         return list(map(Behaviour, fingerprints, niches, usable.tolist())), fixed
