@@ -10,7 +10,7 @@ from lgpc_protocol.messages.replies import aborted
 from lgpc_protocol.messages.trial import Timing
 from lgpc_realtime.rig import open_rig
 from lgpc_realtime.server import Server
-from tests.host.store.runs import TUNNEL, contents, edit
+from tests.host.store.runs import TUNNEL, contents, forge
 from tests.support.rig_server import simulated_rig_file, start_lgpc
 
 SECRET = "a secret of the tunnel"
@@ -96,7 +96,7 @@ def test_an_address_is_stored_only_once_it_has_answered(rig, tmp_path, capsys):
     assert lgpc.Run(run).finished and b"hunter2" not in contents(run.folder)["run.sqlite"]
 
     hidden = f"serial://{tmp_path}/no-port\x1b[2K"
-    edit(run.folder, f"UPDATE run SET info = json_set(info, '$.rig', '{hidden}')")
+    forge(run.folder, f"UPDATE run SET info = json_set(info, '$.rig', '{hidden}')")
     with pytest.raises((LinkError, InputError)):
         lgpc.resume(run, budget=20, **QUIETLY)
     assert rf"About to drive: serial://{tmp_path}/no-port\x1b[2K" in capsys.readouterr().err
