@@ -6,7 +6,6 @@ import pytest
 
 from lgpc.experiment.compiled import CompiledExperiment
 from lgpc.learning.session import Observer, resume_run, start_run
-from lgpc.learning.summary import summarise
 from lgpc.store.reader import RunReader
 from lgpc.trials.venue import Venue
 from lgpc_protocol.bytecode import Op, decode
@@ -167,26 +166,6 @@ def test_given_laws_are_tried_as_written_and_a_winner_is_pruned(learn):
     assert (first.origin, run.law_text(first)) == ("given", law)
     assert run.trial(winner.trial).size <= first.size - 4
     assert winner.cost <= 1.005 * first.cost
-
-
-def test_a_family_that_leans_on_the_sample_rate_gives_way_to_a_forebear(learn, tmp_path):
-    # The best command is 1, which makes x grow. Only the coarse integrator's damping hides that.
-    (tmp_path / "trap.toml").write_text("""
-        version = 1
-        plant.kind = "ode"
-        plant.states.x = { rate = "2*b*x - 20*y", initial = 1 }
-        plant.states.y = { rate = "2*b*y + 20*x" }
-        trial = { step = 0.1, duration = 100 }
-        inputs = { sensors = [], harmonics.h = { omega = 3 } }
-        actuators.b = { kind = "analog" }
-        cost = { terms = { J = "(b - 1)^2 + 1e-9*x^2" }, total = "J" }
-    """)
-    run = learn(str(tmp_path / "trap.toml"), budget(1000) | {"search.seed": 1})
-    checks = [trial for trial in run.trials() if trial.purpose == "check"]
-    assert {trial.status for trial in checks if trial.batch == checks[0].batch} == {"diverged"}
-    winner = run.info.outcome.winner
-    assert winner.checked == pytest.approx(winner.cost, rel=0.1)
-    assert "did not hold at a finer step" in summarise(run).warnings[-1]
 
 
 def test_a_noisy_run_repeats_its_leaders_and_reports_fresh_trials(learn):

@@ -19,7 +19,15 @@ Share = Annotated[float, Meta(ge=0, le=1)]
 Length = Annotated[int, Meta(ge=1, le=1000)]
 Mode = Literal["lgpc1", "lgpc2", "lgpc3"]
 SearchPart = Literal[
-    "novelty", "tuning", "scaling", "niches", "blending", "merging", "following", "prediction"
+    "novelty",
+    "tuning",
+    "scaling",
+    "niches",
+    "blending",
+    "merging",
+    "following",
+    "prediction",
+    "vetting",
 ]
 Method = Literal["default", "paper", "random"]
 

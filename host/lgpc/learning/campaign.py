@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 
 from lgpc.learning.closing import Closing, allowance_for, close
+from lgpc.learning.finer_step import CHECK_REFINEMENT
 from lgpc.learning.ledger import Ledger
 from lgpc.learning.plan import TRIALS_BETWEEN_BASELINES, problem_of, search_for
 from lgpc.learning.stopping import StopRules
@@ -140,6 +141,8 @@ class Campaign:
         is_scan, settings = isinstance(self.search, ScanSearch), experiment.file.search
         if (reason := self.reason_to_stop()) is None:
             room = _LARGEST_BATCH if is_scan else self._room()
+            if checks := self.search.ask_checks(room):
+                return Batch(checks, refinement=CHECK_REFINEMENT)
             if not is_scan and (settings.generations or settings.stagnation):
                 room = min(room, ledger.left_in_generation)
             if batch := self._ask(min(room, _LARGEST_BATCH)):
@@ -187,6 +190,7 @@ class Campaign:
         """The budget that leaves this many trials to the search."""
         problem = self.problem
         trials = 1 + laws + (laws // TRIALS_BETWEEN_BASELINES + 1 if problem.real_time else 0)
+        trials += self.ledger.vetting
         if problem.noisy and not problem.real_time:
             trials += laws // 16
         budget = trials + 2
@@ -196,7 +200,9 @@ class Campaign:
 
     def _expect(self, batch: Batch) -> None:
         self.pending.append(batch)
-        if not batch.closing:
+        if batch.is_vetting:
+            self.search.expect_checks(batch.trials)
+        elif not batch.closing:
             self.search.expect([trial for trial in batch.trials if trial.purpose == "search"])
 
     def _settle(self) -> None:
@@ -204,7 +210,9 @@ class Campaign:
             batch = self.pending.popleft()
             for trial in () if batch.probed else batch.trials:
                 trial.trace = None  # it is stored, but a replay would not show it to the search
-            if not batch.closing:
+            if batch.is_vetting:
+                self.search.tell_checks(batch.trials)
+            elif not batch.closing:
                 self.search.tell(batch.trials)
                 self._rules.note(batch.trials)
 
@@ -221,7 +229,8 @@ class Campaign:
             self.ledger.count(batch, [trial for trial in batch.trials if trial.status is not None])
             self._expect(batch)
             self._settle()
-        for trial in (*parents, *self.search.contenders()):  # all that may yet be bred from
+        # All that may yet be bred from.
+        for trial in (*parents, *self.search.contenders(), *self.search.reserves()):
             self.store.audit.examine(trial)
         if info.closing_from is not None and self._closing is None:
             self._closing = close(self.problem, self.search, info.closing_allowance)

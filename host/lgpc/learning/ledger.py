@@ -29,6 +29,8 @@ class Ledger:
         """Trials of the plant that are ordered, and that are done."""
         self.closed_at = 0
         """The trials that were ordered by the end of the latest closing batch."""
+        self.vetting = 0
+        """The trials that the search has ordered at a finer step."""
         self.since_baseline = 0
         self.best: Trial | None = None
 
@@ -53,6 +55,8 @@ class Ledger:
             if trial.status != UNTESTED:
                 self.committed += 1
                 self.since_baseline = 0 if trial.purpose == "baseline" else self.since_baseline + 1
+        if batch.is_vetting:
+            self.vetting += len(batch.trials)
         if batch.closing:
             self.closed_at = self.committed
 

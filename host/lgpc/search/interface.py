@@ -43,7 +43,7 @@ class Problem(NamedTuple):
 
 
 class Search(ABC):
-    """Its state follows from the calls of `expect` and `tell` alone, and `ask` changes nothing.
+    """Its state follows from the calls that expect and tell alone; asking changes nothing.
 
     So a run is resumed by making those calls again with the stored trials.
     """
@@ -67,6 +67,16 @@ class Search(ABC):
     @abstractmethod
     def tell(self, trials: Sequence[Trial]) -> None:
         """The results of a batch, baselines included."""
+
+    def ask_checks(self, most: int) -> list[Trial]:
+        """Up to `most` trials to run at a finer step, before any more laws are asked for."""
+        return []
+
+    def expect_checks(self, trials: Sequence[Trial]) -> None:  # noqa: B027
+        """These checks were asked for."""
+
+    def tell_checks(self, trials: Sequence[Trial]) -> None:  # noqa: B027
+        """The results of a batch of checks."""
 
     @abstractmethod
     def contenders(self) -> list[Trial]:

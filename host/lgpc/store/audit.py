@@ -55,12 +55,14 @@ class Audit:
         for number, batch in enumerate(batches, 1):
             trials = batch.trials
             purposes = {trial.purpose for trial in trials}
-            allowed = {"baseline", "select", "check"} if batch.closing else {"baseline", "search"}
+            allowed = {"baseline", "check" if batch.is_vetting else "search"}
+            if batch.closing:
+                allowed = {"baseline", "select", "check"}
             numbers = (batch.number, trials[0].number, trials[-1].number)
             if (
                 numbers != (number, last + 1, last + len(trials))
                 or not purposes <= allowed
-                or (batch.refinement > 1 and not batch.closing)
+                or (batch.is_vetting and "check" not in purposes)
                 or (number == 1 and (purposes != {"baseline"} or len(trials) > 1 or batch.closing))
                 or (is_waiting and any(it.status not in (None, UNTESTED) for it in trials))
             ):

@@ -73,6 +73,11 @@ class Batch(Struct):
     """The run still had room for signals when this was proposed."""
 
     @property
+    def is_vetting(self) -> bool:
+        """Whether it checks laws at a finer step while the search goes on."""
+        return self.refinement > 1 and not self.closing
+
+    @property
     def waiting(self) -> list[Trial]:
         return [trial for trial in self.trials if trial.status is None]
 

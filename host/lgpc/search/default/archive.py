@@ -51,7 +51,7 @@ class Archive:
     def __init__(self, per_niche: int) -> None:
         self.members: list[Member] = []
         self.unforced = math.nan
-        self.leaders: dict[int, Trial] = {}
+        self.leaders: dict[int, Member] = {}
         """Every law that has ever led, by number."""
         self.improvements: deque[Improvement] = deque(maxlen=_IMPROVEMENTS)
         """The latest children that beat their parents, whether or not they were kept."""
@@ -66,6 +66,10 @@ class Archive:
         """The cost that a law of this niche must beat to get in."""
         last = self.members[-1].merit if len(self.members) == _CAPACITY else None
         return self._bars.get(niche, last)
+
+    def at_stake(self, cost: float) -> float:
+        """The cost, or its gain over no forcing if that is less."""
+        return min(abs(cost), abs(self.unforced - cost)) if cost < math.inf else 0
 
     def add(self, trial: Trial, niche: int) -> None:
         member = self._by_law.get(trial.law)
@@ -84,11 +88,10 @@ class Archive:
         noise = recent[len(recent) // 2] if recent else 0.0
         for member in self._by_law.values():
             cost = member.cost
-            at_stake = min(abs(cost), abs(self.unforced - cost)) if cost < math.inf else 0
             member.merit = (
                 cost
                 + noise / math.sqrt(len(member.costs))
-                + _SIZE_PENALTY * at_stake * member.trial.size
+                + _SIZE_PENALTY * self.at_stake(cost) * member.trial.size
             )
         self.members, crowd = [], Counter[int]()
         for member in sorted(self._by_law.values(), key=lambda it: it.merit):
@@ -103,8 +106,20 @@ class Archive:
             it.niche: it.merit for it in self.members if crowd[it.niche] == self._per_niche
         }
         self._by_law = {member.trial.law: member for member in self.members}
-        self.leaders.update((it.trial.number, it.trial) for it in self.members[:1])
+        self.leaders.update((it.trial.number, it) for it in self.members[:1])
         self._recent_members.append({member.trial.number: member for member in self.members})
+
+    def set_back(self, cost: float, failed: set[int]) -> list[Member]:
+        """Take out and return the laws that cost less, and recall the leaders before them."""
+        known = self.leaders | {member.trial.number: member for member in self.members}
+        laws = [law for number, law in known.items() if number not in failed]
+        self._by_law = {law.trial.law: law for law in laws if law.cost >= cost}
+        self.leaders = {n: law for n, law in self.leaders.items() if law.trial.law in self._by_law}
+        self.improvements.clear()
+        for law in laws:
+            law.sizes = None  # the probe may have changed
+        self.sort()
+        return [law for law in laws if law.cost < cost]
 
     def parent(self, random: Random) -> Member:
         """Mostly one of the leaders, but now and then from far down the list."""

@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 from lgpc.search.default.archive import Archive
 from lgpc.search.default.behaviour import Behaviour, Behaviours
 from lgpc.search.default.breeder import Breeder, Candidate
+from lgpc.search.default.vetting import Vetting
 from lgpc.search.interface import Problem, Search
 from lgpc.search.probe import Probe
 from lgpc.search.pruning import shortcuts
@@ -49,6 +50,8 @@ class DefaultSearch(Search):
         self._slow = problem.trial_seconds >= _SLOW_TRIAL_SECONDS
         self.lookahead = 1 if self._slow else 2
         self._archive = Archive(per_niche=10**6 if "niches" in self._without else 1 + problem.noisy)
+        self._vetting = Vetting(problem, self._archive)
+        self._outdated_batches = 0
         self._seen: set[int] = set()
         self._proposed = self._told = 0
         self._next_survey = math.inf
@@ -90,9 +93,25 @@ class DefaultSearch(Search):
             if len(self._opened) >= len(self._opening):
                 self._end_opening()
             return
+        if self._outdated_batches:
+            self._outdated_batches -= 1
+            return
         self._learn(tried, [_NOTE.unpack(it.note)[1] if it.note else 0 for it in tried])
         if tried and self._told == self._survey_end:
             self._follow(min(tried, key=Trial.rank))
+
+    def ask_checks(self, most: int) -> list[Trial]:
+        if self._problem.noisy or "vetting" in self._without:
+            return []
+        return self._vetting.due(self._proposed, most)
+
+    def expect_checks(self, trials: Sequence[Trial]) -> None:
+        self._vetting.expect(trials, self._proposed)
+
+    def tell_checks(self, trials: Sequence[Trial]) -> None:
+        if self._vetting.tell(trials):
+            # What is under way was bred from the laws that failed, and is cut at their costs.
+            self._outdated_batches = self.lookahead - 1
 
     def contenders(self) -> list[Trial]:
         early = sorted((trial for trial in self._opened if trial.cost is not None), key=Trial.rank)
@@ -100,7 +119,8 @@ class DefaultSearch(Search):
 
     def reserves(self) -> list[Trial]:
         opened = {trial.number: trial for trial in self._opened if trial.cost is not None}
-        return sorted((opened | self._archive.leaders).values(), key=Trial.rank)
+        leaders = {number: law.trial for number, law in self._archive.leaders.items()}
+        return sorted((opened | leaders).values(), key=Trial.rank)
 
     def wants_signals(self) -> bool:
         return not len(self._opening) <= self._proposed < self._next_survey
@@ -177,7 +197,8 @@ class DefaultSearch(Search):
 
     def _learn(self, trials: list[Trial], niches: list[int]) -> None:
         for trial, niche in zip(trials, niches, strict=True):
-            self._archive.add(trial, niche)
+            if not self._vetting.detains(trial, niche):
+                self._archive.add(trial, niche)
         self._archive.sort()
         if self._predictor is not None and trials:
             _, applied = self._behaviours.of([decode(trial.law) for trial in trials])

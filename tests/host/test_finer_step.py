@@ -1,0 +1,79 @@
+"""Laws that work at only one sample rate, during the search and at its closing."""
+
+import math
+from pathlib import Path
+
+import pytest
+
+import lgpc
+from lgpc.learning.summary import summarise
+from lgpc.store.reader import RunReader
+from tests.host.store.runs import QUIET, begin, budget, course, go_on, stored
+
+TRAP = Path(__file__).with_name("leans_on_the_step.toml")
+UNVETTED = {"search.without": ["vetting"]}
+
+
+def learned(folder, changes, name=TRAP):
+    go_on(begin(folder, name, changes))
+    return course(folder)
+
+
+def laws(trials):
+    return [trial.law for trial in trials if trial.purpose == "search"]
+
+
+@pytest.fixture(scope="module")
+def vetted(tmp_path_factory):
+    return learned(tmp_path_factory.mktemp("vetted"), budget(1000))
+
+
+def test_at_the_closing_a_family_that_fails_gives_way_to_a_forebear(tmp_path):
+    trials, outcome = learned(tmp_path, budget(1000) | UNVETTED)
+    checks = [trial for trial in trials if trial.purpose == "check"]
+    assert {trial.status for trial in checks if trial.batch == checks[0].batch} == {"diverged"}
+    assert outcome.winner.checked == pytest.approx(outcome.winner.cost, rel=0.1)
+    with RunReader(tmp_path) as run:
+        assert "did not hold at a finer step" in summarise(run).warnings[-1]
+
+
+def test_the_search_turns_back_from_such_a_family_and_ends_better(vetted, tmp_path):
+    trials, outcome = vetted
+    last = max(trial.number for trial in trials if trial.purpose == "search")
+    checks = [trial for trial in trials[:last] if trial.purpose == "check"]
+    assert {"ok", "diverged"} <= {trial.status for trial in checks}
+    assert len(checks) <= len(laws(trials)) / 10 and len(trials) <= 1000
+    assert outcome.winner.checked == pytest.approx(outcome.winner.cost, rel=0.1)
+    assert outcome.winner.checked < learned(tmp_path, budget(1000) | UNVETTED)[1].winner.checked
+
+
+def test_it_takes_the_same_course_when_rebuilt_after_every_batch(vetted, tmp_path):
+    folder = begin(tmp_path, TRAP, budget(1000))
+    while not go_on(folder, until=lambda campaign: True).finished:
+        pass
+    assert course(folder) == vetted
+
+
+def test_it_takes_the_same_course_when_no_trial_is_cut_short(vetted, tmp_path):
+    whole, _ = learned(tmp_path, budget(1000) | {"search.cut_short": False})
+    assert any(trial.status == "cut" for trial in vetted[0])
+    assert [trial.law for trial in whole] == [trial.law for trial in vetted[0]]
+
+
+def test_checks_take_no_laws_from_a_limit_in_generations(tmp_path):
+    trials, outcome = learned(tmp_path, {"search.generations": 3, "search.population": 200})
+    assert len(laws(trials)) == 600 and outcome.reason == "3 generations are done"
+
+
+def test_a_plant_that_cannot_run_at_a_finer_step_is_not_turned_back(tmp_path):
+    with lgpc.Learner(
+        lgpc.Experiment.load("mean-field", QUIET), budget=330, out=tmp_path
+    ) as learner:
+        step = learner.ask().step
+        for proposal in learner:
+            cost = 1 + 1 / proposal.number
+            learner.tell(proposal, [cost if proposal.step == step else math.nan, 0])
+    trials = list(stored(tmp_path).values())[:300]
+    checks = [trial for trial in trials if trial.purpose == "check"]
+    assert len({trial.batch for trial in checks}) == 1
+    assert max(parent for trial in trials[-20:] for parent in trial.parents) > checks[-1].number
