@@ -71,6 +71,7 @@ def evaluate(
             raise InputError("--plot draws the signals of one law.", "Give only one.")
         check_plot(compiled, plot)
 
+    is_measurement = rig is not None or compiled.is_external
     results, warnings = {}, list[str]()
     venue = Venue(rig, jobs, cluster, simulator)
     scores = scores_of(compiled, texts, venue, notice, warnings, traced=bool(trace or plot))
@@ -91,10 +92,11 @@ def evaluate(
             # As they come, so that an interruption loses no measurement.
             if not json:
                 print(line, flush=True)
-            elif rig is not None or compiled.is_external:
+            elif is_measurement:
                 notice(line)
             if trace is not None:
-                write_trace(trace, score._trace, compiled.signals.all, notice)
+                names = compiled.signals.all
+                write_trace(trace, score._trace, names, notice, is_measurement=is_measurement)
     if json:
         ordered = [results[position] for position in sorted(results)]
         print_json({"results": ordered, "warnings": warnings})
