@@ -29,6 +29,11 @@ PROBLEMS = {
     "lgpc1": ("oscillators", "lgpc1", 1_000),
     "ahmed": ("ahmed", "lgpc1", 200),
 }
+EXAMPLES = Path(__file__).parents[2] / "docs/examples"
+ON_REQUEST = {
+    "mean-field": ("mean-field", "lgpc3", 1_000),
+    "memory": (EXAMPLES / "noisy-oscillator.toml", "lgpc2", 1_500),
+}
 LONG_RUN_TRIALS = 48
 
 
@@ -41,7 +46,7 @@ def learned(task):
     else:
         changes["search.method"] = search
     with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(kept or scratch) / f"{name}-{mode}-{budget}-{search}-{seed}"
+        folder = Path(kept or scratch) / f"{Path(name).stem}-{mode}-{budget}-{search}-{seed}"
         experiment = CompiledExperiment.load(name, changes)
         start_run(experiment, "learn", folder, Venue(jobs=1), Observer())
         with RunReader(folder) as run:
@@ -98,7 +103,8 @@ def verdict(problem, runs):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("problems", nargs="*", default=list(PROBLEMS), help=", ".join(PROBLEMS))
+    known = PROBLEMS | ON_REQUEST
+    parser.add_argument("problems", nargs="*", default=list(PROBLEMS), help=", ".join(known))
     parser.add_argument("--search", nargs="+", default=["default", "paper", "random"])
     parser.add_argument("--seeds", nargs=2, type=int, default=[1, 10], metavar=("FIRST", "LAST"))
     parser.add_argument("--set", nargs="+", default=[], metavar="KEY=VALUE")
@@ -111,16 +117,16 @@ def main():
         rows = {
             (problem, search): pool.map(
                 learned,
-                [(PROBLEMS[problem], search, seed, settings, options.keep) for seed in seeds],
+                [(known[problem], search, seed, settings, options.keep) for seed in seeds],
             )
             for problem in options.problems
             for search in options.search
         }
         for (problem, search), runs in rows.items():
-            name, mode, budget = PROBLEMS[problem]
+            name, mode, budget = known[problem]
             budget = settings.get("search.budget", budget)
             result = verdict(problem, list(runs))
-            print(f"| {name}, {mode} | {budget:,} | {search} | {result} |", flush=True)
+            print(f"| {Path(name).stem}, {mode} | {budget:,} | {search} | {result} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -8,10 +8,15 @@ import pytest
 import lgpc
 from lgpc.learning.summary import summarise
 from lgpc.store.reader import RunReader
+from lgpc_protocol import limits
+from lgpc_protocol.bytecode import decode
+from lgpc_protocol.errors import InputError
+from lgpc_realtime.vm.filters import total_delay
 from tests.host.store.runs import QUIET, begin, budget, course, go_on, stored
 
 TRAP = Path(__file__).with_name("leans_on_the_step.toml")
 UNVETTED = {"search.without": ["vetting"]}
+LONGEST_DELAY = limits.DELAY_TICKS * 0.1 / 4
 
 
 def learned(folder, changes, name=TRAP):
@@ -77,3 +82,20 @@ def test_a_plant_that_cannot_run_at_a_finer_step_is_not_turned_back(tmp_path):
     checks = [trial for trial in trials if trial.purpose == "check"]
     assert len({trial.batch for trial in checks}) == 1
     assert max(parent for trial in trials[-20:] for parent in trial.parents) > checks[-1].number
+
+
+def test_no_law_is_bred_whose_delays_are_too_long_for_its_check(tmp_path):
+    start = f"0.1*h^2 + 0.01*lowpass(h, 1e-300) + delay(h, {0.99 * LONGEST_DELAY})"
+    changes = {"search.start": [start], "search.operators": ["+", "*", "lowpass", "delay"]}
+    trials, outcome = learned(tmp_path, budget(300) | changes)
+    delays = [total_delay(decode(law), 0.1 / 4) / limits.DELAY_TICKS for law in laws(trials)]
+    assert sum(delay > 0.5 for delay in delays) > 3 and max(delays) <= 1
+    assert outcome.winner.checked is not None
+
+
+@pytest.mark.parametrize("key", ["search.start", "inputs.define"])
+def test_a_given_delay_that_is_too_long_for_a_check_is_refused_at_the_start(tmp_path, key):
+    formula = f"delay(h, {2 * LONGEST_DELAY})"
+    with pytest.raises(InputError, match=r"4 times the sample rate\. .* delays"):
+        begin(tmp_path, TRAP, {key: [formula] if key == "search.start" else {"late": formula}})
+    assert not list(tmp_path.iterdir())

@@ -4,8 +4,8 @@ from pathlib import Path
 
 from lgpc.api.notices import notice
 from lgpc.cli.output import print_json, terms_text
-from lgpc.learning.finer_step import CHECK_REFINEMENT
 from lgpc.learning.summary import Summary, as_json, summarise
+from lgpc.search.interface import CHECK_REFINEMENT
 from lgpc.store.reader import RunReader
 from lgpc.store.records import Trial, Winner, trusted_cost
 

@@ -6,10 +6,10 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 
 from lgpc.learning.closing import Closing, allowance_for, close
-from lgpc.learning.finer_step import CHECK_REFINEMENT
 from lgpc.learning.ledger import Ledger
 from lgpc.learning.plan import TRIALS_BETWEEN_BASELINES, problem_of, search_for
 from lgpc.learning.stopping import StopRules
+from lgpc.search.interface import CHECK_REFINEMENT
 from lgpc.search.scan import ScanSearch
 from lgpc.store.faults import damaged
 from lgpc.store.records import UNTESTED, Batch, Outcome, Trial, Winner

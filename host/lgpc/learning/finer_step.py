@@ -3,12 +3,11 @@
 import math
 from collections.abc import Generator
 
-from lgpc.search.interface import Problem, Search
+from lgpc.search.interface import CHECK_REFINEMENT, Problem, Search
 from lgpc.search.pruning import shortcuts
 from lgpc.store.records import Batch, Trial
 from lgpc_protocol.bytecode import decode, encode
 
-CHECK_REFINEMENT = 4
 _MOST_AT_ONCE = 48
 _CLEAR_GAIN = 0.1
 _FALLBACK_ROUNDS = 2

@@ -10,6 +10,7 @@ from lgpc.learning.driver import Driver
 from lgpc.learning.periodic import periodic_for
 from lgpc.learning.plan import problem_of, resolved, search_for
 from lgpc.report.check import check_report_section
+from lgpc.search.interface import CHECK_REFINEMENT
 from lgpc.store.faults import printable
 from lgpc.store.writer import RunWriter
 from lgpc.trials.step_check import StepCheck
@@ -94,7 +95,16 @@ def checked_plan(experiment: CompiledExperiment, kind: str, *, on_rig: bool) -> 
     """The experiment as it will be stored. Raises before anything is written if it cannot run."""
     check_report_section(experiment)
     experiment = resolved(problem_of(experiment, on_rig=on_rig))
-    search_for(problem_of(experiment, on_rig=on_rig), kind)
+    problem = problem_of(experiment, on_rig=on_rig)
+    search_for(problem, kind)
+    if not problem.noisy:
+        try:
+            experiment.refined(CHECK_REFINEMENT)
+        except InputError as error:
+            raise InputError(
+                f"Laws are checked at {CHECK_REFINEMENT} times the sample rate. {error.cause}",
+                error.remedy,
+            ) from None
     return experiment
 
 

@@ -2,9 +2,9 @@
 
 import json
 
-from lgpc.learning.finer_step import CHECK_REFINEMENT
 from lgpc.learning.summary import Summary
 from lgpc.report.page.content import Page, Score
+from lgpc.search.interface import CHECK_REFINEMENT
 from lgpc.store.reader import RunReader
 from lgpc.store.records import Winner, trusted_cost
 

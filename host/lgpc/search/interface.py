@@ -10,6 +10,9 @@ from lgpc.store.records import Trial
 from lgpc_protocol.bytecode import encode
 from lgpc_protocol.errors import InputError
 
+CHECK_REFINEMENT = 4
+"""The sample rate at which a noise-free plant checks laws, over its own."""
+
 
 class Problem(NamedTuple):
     experiment: CompiledExperiment
@@ -18,6 +21,10 @@ class Problem(NamedTuple):
     """A rig, or the rehearsal of one: trials are slow and come in turn, and the plant drifts."""
     trial_seconds: float
     """Roughly what a trial costs. It is never measured, or a seed would not decide a run."""
+
+    @property
+    def finest_step(self) -> float:
+        return self.experiment.step / (1 if self.noisy else CHECK_REFINEMENT)
 
     def inputs(self) -> list[int]:
         """The registers that the mode lets a law read."""

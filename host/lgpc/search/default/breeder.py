@@ -16,7 +16,9 @@ from lgpc.search.interface import Problem
 from lgpc.search.probe import Probe
 from lgpc.search.pruning import is_finite
 from lgpc.search.tidy import tidied
-from lgpc_protocol.bytecode import Program, decode
+from lgpc_protocol import limits
+from lgpc_protocol.bytecode import STATEFUL, Program, decode
+from lgpc_realtime.vm.filters import total_delay
 
 _MUTATIONS: dict[str, tuple[float, variation.Mutation]] = {
     "newcomer": (5, variation.newcomer),
@@ -49,6 +51,7 @@ class Breeder:
     def __init__(self, problem: Problem, probe: Probe, archive: Archive) -> None:
         settings = problem.experiment.file.search
         self._probe = probe
+        self._finest_step = problem.finest_step
         self._archive = archive
         self._materials = materials = Materials(
             problem, probe, scaled="scaling" not in settings.without
@@ -102,7 +105,7 @@ class Breeder:
         if code is None:
             return None
         program = assemble(tidied(code, SUB in materials.allowed))
-        if not is_finite(program):
+        if not self._can_run(program):
             return None
         # A law that the user gave may be longer, and use other operators.
         inherited = [parent.code.steps for parent in parents]
@@ -112,6 +115,18 @@ class Breeder:
         if len(program.instructions) > max([self._longest, *map(len, inherited)]):
             return None
         return Candidate(program, origin, tuple(parent.trial.number for parent in parents))
+
+    def _can_run(self, program: Program) -> bool:
+        """Constants that no longer matter drift without bound, and a refusal would end the run."""
+        times = [
+            program.constants[b - program.inputs]
+            for op, _, b in program.instructions
+            if op in STATEFUL
+        ]
+        return is_finite(program) and (
+            not times
+            or (min(times) > 0 and total_delay(program, self._finest_step) <= limits.DELAY_TICKS)
+        )
 
     def _sizes(self, member: Member) -> list[float]:
         if member.sizes is None:

@@ -169,8 +169,6 @@ def blend(draft: Draft, mate: Code, mate_sizes: list[float]) -> Code | None:
         for index, side in _constant_places(parent):
             own, other = parent.steps[index][side], mate.steps[index][side]
             mixed = moved(own, own, other, share)
-            if parent.steps[index][0] in STATEFUL and mixed <= 0:
-                return None
             code.steps[index] = _with_operand(code.steps[index], side, mixed)
         return code
     for actuator, other in enumerate(code.include(mate)):
