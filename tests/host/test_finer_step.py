@@ -99,3 +99,11 @@ def test_a_given_delay_that_is_too_long_for_a_check_is_refused_at_the_start(tmp_
     with pytest.raises(InputError, match=r"4 times the sample rate\. .* delays"):
         begin(tmp_path, TRAP, {key: [formula] if key == "search.start" else {"late": formula}})
     assert not list(tmp_path.iterdir())
+
+
+def test_a_winner_that_fails_its_checks_is_not_passed_off_as_short_of_budget(tmp_path):
+    experiment = lgpc.Experiment.load("mean-field", QUIET)
+    with lgpc.Learner(experiment, budget=20, out=tmp_path) as learner:
+        for proposal in learner:
+            learner.tell(proposal, [math.nan if proposal.purpose == "check" else 1, 0])
+    assert "1 of its 1 checks gave no cost (diverged)" in lgpc.Run(tmp_path).warnings[0]

@@ -33,7 +33,7 @@ def summarise(run: RunReader) -> Summary:
     best_trial = run.trial(best.trial) if best else None
     if best and best_trial is None:
         raise damaged(run.folder, f"its winner, trial {best.trial}, is missing")
-    warnings = _warnings(run, best) if outcome else []
+    warnings = _warnings(run, best, best_trial) if outcome else []
     if missing := run.missing_count():
         warnings.append(f"The run is damaged: {missing:,} of its trials are missing.")
     return Summary(
@@ -79,11 +79,17 @@ def as_json(run: RunReader, summary: Summary) -> dict[str, Any]:
     return document
 
 
-def _warnings(run: RunReader, best: Winner | None) -> list[str]:
-    if best is None:
+def _warnings(run: RunReader, best: Winner | None, trial: Trial | None) -> list[str]:
+    if best is None or trial is None:
         return ["No law gave a cost."]
     if best.checked is None:
-        return ["The winner is unchecked: its check failed, or the budget left no trial for one."]
+        checks = run.checks_of(trial.law)
+        if failed := [check for check in checks if check.cost is None]:
+            return [
+                f"The winner is unchecked: {len(failed)} of its {len(checks)} checks gave no cost "
+                f"({failed[0].status}). Do not rely on it. Resume with a larger --budget."
+            ]
+        return ["The winner is unchecked: it had no trial for a check, or no baseline for one."]
     if run.is_noisy:
         return []
     warnings = []

@@ -147,6 +147,9 @@ class RunReader:
             page, seen = 32 * page, seen + page
         return list(best.values())
 
+    def checks_of(self, law: bytes) -> list[Trial]:
+        return list(self._trials("WHERE purpose = 'check' AND status IS NOT NULL AND law = ?", law))
+
     def lowest_cost(self) -> float:
         lowest = self._one(f"SELECT min(cost) FROM trials WHERE {_COMPARABLE}")
         return lowest if isinstance(lowest, float) else math.inf
