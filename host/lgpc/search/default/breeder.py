@@ -22,7 +22,7 @@ from lgpc_realtime.vm.filters import total_delay
 
 _MUTATIONS: dict[str, tuple[float, variation.Mutation]] = {
     "newcomer": (5, variation.newcomer),
-    "tuning": (22, variation.tune_constants),
+    "tuning": (7, variation.tune_constants),
     "gain": (4, variation.add_gain),
     "term": (22, variation.add_term),
     "modulation": (6, variation.modulate),
