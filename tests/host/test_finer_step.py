@@ -59,10 +59,14 @@ def test_it_takes_the_same_course_when_rebuilt_after_every_batch(vetted, tmp_pat
     assert course(folder) == vetted
 
 
-def test_it_takes_the_same_course_when_no_trial_is_cut_short(vetted, tmp_path):
-    whole, _ = learned(tmp_path, budget(1000) | {"search.cut_short": False})
-    assert any(trial.status == "cut" for trial in vetted[0])
-    assert [trial.law for trial in whole] == [trial.law for trial in vetted[0]]
+def test_it_takes_the_same_course_when_no_trial_is_cut_short(tmp_path):
+    steep = budget(1000) | {"cost.terms.J": "((b - 1)^4)^4 + 1e-9*x^2"}  # so that many are cut
+    cut, _ = learned(tmp_path / "cut", steep)
+    whole, _ = learned(tmp_path / "whole", steep | {"search.cut_short": False})
+    assert sum(trial.status == "cut" for trial in cut) > 10
+    rounds_of_checks = {trial.batch for trial in cut[:900] if trial.purpose == "check"}
+    assert len(rounds_of_checks) > 3  # more than routine, so the archive was set back
+    assert [trial.law for trial in whole] == [trial.law for trial in cut]
 
 
 def test_checks_take_no_laws_from_a_limit_in_generations(tmp_path):
