@@ -19,8 +19,8 @@ UNVETTED = {"search.without": ["vetting"]}
 LONGEST_DELAY = limits.DELAY_TICKS * 0.1 / 4
 
 
-def learned(folder, changes, name=TRAP):
-    go_on(begin(folder, name, changes))
+def learned(folder, changes):
+    go_on(begin(folder, TRAP, changes))
     return course(folder)
 
 

@@ -78,7 +78,7 @@ def test_the_bound_of_a_trial_cut_short_is_never_drawn_as_a_cost(reported, tmp_p
         facts = Facts.of(run)
         drawing = search.spectrogram(facts)
     assert search.best_so_far(facts.history)[1].min() > 0
-    assert drawing.figure.axes[0].get_ylim()[0] > -0.5  # its margin may reach below zero
+    assert drawing.figure.axes[0].get_ylim()[0] > 0
     assert "cut short" in [text.get_text() for text in drawing.figure.legends[0].texts]
 
 

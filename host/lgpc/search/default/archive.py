@@ -52,7 +52,7 @@ class Archive:
         self.members: list[Member] = []
         self.unforced = math.nan
         self.leaders: dict[int, Member] = {}
-        """Every law that has ever led, by number."""
+        """Every law that has led and was not set back, by number."""
         self.improvements: deque[Improvement] = deque(maxlen=_IMPROVEMENTS)
         """The latest children that beat their parents, whether or not they were kept."""
         # By number. A parent may have been pushed out while its child was being tried.
