@@ -50,6 +50,10 @@ def after(trials):
     return lambda run: run.trial_count() >= trials
 
 
+def has_checked_twice(run):
+    return len({trial.batch for trial in run.trials() if trial.purpose == "check"}) > 1
+
+
 def rig_of(folder):
     return Server(open_rig(folder / "rig.toml"), "tcp://127.0.0.1:0", b"", notify=notice)
 
@@ -71,6 +75,7 @@ def make_runs(folder):
     learn("finished", ode)
     learn("unfinished", ode, after(16))
     learn("paper", ode.changed({"search.population": 8}), after(16), search="paper")
+    learn("set-back", folder / "step-bound.toml", has_checked_twice)
     learn("python", folder / "python.toml", after(5))
     with RunWriter(folder / "python") as store:  # no path of this machine is kept
         store.info.folder = "gone"

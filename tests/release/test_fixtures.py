@@ -95,6 +95,19 @@ def test_an_unfinished_run_is_completed_within_its_budget(resume, expected):
     assert expected["trials"] < resume().trial_count <= 30
 
 
+@pytest.mark.parametrize("name", ["set-back"])
+@pytest.mark.parametrize("breeds_otherwise", [False, True])
+def test_a_run_whose_leader_failed_its_check_ends_with_a_law_that_holds(
+    run, resume, expected, breeds_otherwise, monkeypatch
+):
+    assert [row["J"] for row in rows_of(run)] == expected["costs"]
+    if breeds_otherwise:
+        monkeypatch.setattr(Problem, "random", lambda _, *stream: Random(f"later{stream}"))
+    resumed = resume()
+    assert expected["trials"] < resumed.trial_count <= 400
+    assert resumed.best.J_checked < 1  # as for no forcing; the laws that failed cost far more
+
+
 @pytest.mark.parametrize("name", SEARCHES)
 def test_a_run_goes_on_from_its_best_law_however_laws_are_bred(name, resume, expected, monkeypatch):
     if name != "paper":  # its constants follow from the seed, and must stay
