@@ -21,6 +21,7 @@ from lgpc.store.writer import RunWriter
 from lgpc_protocol.errors import InputError, LgpcError
 from tests.host.store.runs import QUIET, begin, budget, contents, course, go_on, stored
 from tests.support.commands import lgpc as command
+from tests.support.commands import require_tool
 
 
 def tell(learner, trials):
@@ -66,7 +67,7 @@ class Disk:
 @pytest.fixture
 def disk(tmp_path):
     (path := tmp_path / "disk").mkdir()
-    mount = ["mount", "-t", "tmpfs", "-o", "size=2m", "tmpfs", path]
+    mount = [require_tool("mount"), "-t", "tmpfs", "-o", "size=2m", "tmpfs", path]
     if sys.platform != "linux" or subprocess.run(mount, capture_output=True).returncode:
         pytest.skip("mounting a small disk is not permitted here")
     yield Disk(path)
